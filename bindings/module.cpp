@@ -44,7 +44,7 @@ PYBIND11_MODULE(_core, module) {
     try {
       std::rethrow_exception(std::move(failure));
     } catch (const InputError& error) {
-      py::set_error(py::module_::import("lidarcore._errors").attr("InputError"), error.what());
+      py::set_error(py::module_::import("lidarcore._base.errors").attr("InputError"), error.what());
     }
   });
 

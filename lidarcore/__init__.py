@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from ._errors import DataWarning, FileError, InputError, LidarcoreError
+from ._base.errors import DataWarning, FileError, InputError, LidarcoreError
 from ._version import __version__
 
 if _typing.TYPE_CHECKING:
@@ -24,9 +24,9 @@ if _typing.TYPE_CHECKING:
         turbulence,
         wind,
     )
-    from ._plane import make_plane
-    from ._profile import make_profile
-    from ._rays import RayFlag, make_rays
+    from ._forms.plane import make_plane
+    from ._forms.profile import make_profile
+    from ._forms.rays import RayFlag, make_rays
     from .fields import Field
     from .instrument import ContinuousWave, Lidar, Point, Pulsed, Tabulated, Weighting
     from .io import open_field, open_lidar, open_mast, open_profile
@@ -56,12 +56,12 @@ _HOMES = {
     "Lidar": "instrument",
     "Point": "instrument",
     "Pulsed": "instrument",
-    "RayFlag": "_rays",
+    "RayFlag": "_forms.rays",
     "Tabulated": "instrument",
     "Weighting": "instrument",
-    "make_plane": "_plane",
-    "make_profile": "_profile",
-    "make_rays": "_rays",
+    "make_plane": "_forms.plane",
+    "make_profile": "_forms.profile",
+    "make_rays": "_forms.rays",
     "open_field": "io",
     "open_lidar": "io",
     "open_mast": "io",

@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from . import _checks
-from ._checks import Duration, Floats
-from ._conventions import attributes, flag_attributes
+from ._base import checks
+from ._base.checks import Duration, Floats
+from ._base.errors import InputError
+from ._base.time import seconds_since
 from ._core import profile as _core
-from ._errors import InputError
-from ._pointing import Indices, Pointing, on_gates
-from ._rays import RayFlag, good_velocity, require_rays
-from ._time import seconds_since
+from ._forms.conventions import attributes, flag_attributes
+from ._forms.pointing import Indices, Pointing, on_gates
+from ._forms.rays import RayFlag, good_velocity, require_rays
 
 __all__ = [
     "clear",
@@ -53,13 +53,13 @@ def flag(
     absent = ~(np.abs(rays["radial_velocity"].values) < _core.FILL_SPEED)
     rays = _marked(rays, RayFlag.MISSING, absent & (_flags(rays) == 0))
     if isinstance(min_range, str):
-        _checks.choice("min_range", min_range, ("auto",))
+        checks.choice("min_range", min_range, ("auto",))
         is_blind = str(rays.attrs.get("source", "")).lower().startswith(_BLIND_FORMATS)
         min_range = _BLIND_RANGE if is_blind else None
     if min_range is not None:
         rays = near_range(rays, min_range)
     if isinstance(min_snr, str):
-        _checks.choice("min_snr", min_snr, ("auto",))
+        checks.choice("min_snr", min_snr, ("auto",))
         min_snr = snr_threshold(rays) if "snr" in rays else None
     if min_snr is not None:
         rays = low_snr(rays, min_snr)
@@ -76,7 +76,7 @@ def flag(
 def low_snr(rays: xr.Dataset, min_snr: float) -> xr.Dataset:
     """Flags the values whose SNR is below `min_snr`, in dB, or unknown."""
     rays = require_rays(rays)
-    limit = _checks.number("min_snr", min_snr)
+    limit = checks.number("min_snr", min_snr)
     weak = ~(_snr(rays) >= limit) & np.isfinite(rays["radial_velocity"].values)
     return _marked(rays, RayFlag.LOW_SNR, weak, min_snr=limit)
 
@@ -112,7 +112,7 @@ def instrument_status(
     if good is not None:
         rays = _marked(rays, RayFlag.INSTRUMENT_STATUS, ~(np.abs(on_gates(rays, "good", good)) > 0))
     if min_confidence is not None:
-        limit = _checks.number("min_confidence", min_confidence, 0, 100)
+        limit = checks.number("min_confidence", min_confidence, 0, 100)
         if "confidence_index" not in rays:
             raise InputError("min_confidence needs rays that have the variable 'confidence_index'")
         doubtful = ~(on_gates(rays, "confidence_index", rays["confidence_index"]) >= limit)
@@ -123,7 +123,7 @@ def instrument_status(
 def near_range(rays: xr.Dataset, min_range: float) -> xr.Dataset:
     """Flags the gates whose centres are nearer than `min_range`, in metres."""
     rays = require_rays(rays)
-    limit = _checks.number("min_range", min_range, 0)
+    limit = checks.number("min_range", min_range, 0)
     return _marked(rays, RayFlag.NEAR_RANGE, on_gates(rays, "range", rays["range"]) < limit, min_range=limit)
 
 
@@ -143,12 +143,12 @@ def hard_targets(
     """
     rays = require_rays(rays)
     snr = _snr(rays)
-    still = np.abs(rays["radial_velocity"].values) <= _checks.number("max_speed", max_speed, 0)
+    still = np.abs(rays["radial_velocity"].values) <= checks.number("max_speed", max_speed, 0)
     still &= _flags(rays) == 0
-    still &= Pointing.of(rays).elevation[:, None] <= _checks.number("max_elevation", max_elevation, -90, 90)
+    still &= Pointing.of(rays).elevation[:, None] <= checks.number("max_elevation", max_elevation, -90, 90)
     if min_snr is not None:
-        return _marked(rays, RayFlag.HARD_TARGET, still & (snr >= _checks.number("min_snr", min_snr)))
-    rise = _checks.positive("prominence", prominence)
+        return _marked(rays, RayFlag.HARD_TARGET, still & (snr >= checks.number("min_snr", min_snr)))
+    rise = checks.positive("prominence", prominence)
     spacing = np.abs(np.diff(np.atleast_2d(rays["range"].values)[0]))
     spacing = spacing[spacing > 0]
     reach = max(2, math.ceil(100 / np.median(spacing))) if spacing.size else 2
@@ -171,7 +171,7 @@ def velocity_jumps(
     It ends where its rays are more than `max_gap` or 5° apart.
     """
     rays = require_rays(rays)
-    least = _checks.positive("max_jump", max_jump)
+    least = checks.positive("max_jump", max_jump)
     return _marked(rays, RayFlag.VELOCITY_JUMP, _in_time(rays, 3, least, 0, max_gap, threads), max_jump=least)
 
 
@@ -190,8 +190,8 @@ def spikes(
     Time series are as in `velocity_jumps`.
     """
     rays = require_rays(rays)
-    limit, least = _checks.positive("limit", limit), _checks.number("min_spike", min_spike, 0)
-    if _checks.choice("along", along, ("time", "beam")) == "time":
+    limit, least = checks.positive("limit", limit), checks.number("min_spike", min_spike, 0)
+    if checks.choice("along", along, ("time", "beam")) == "time":
         found = _in_time(rays, 7, least, limit, max_gap, threads)
     else:
         series = _single(rays).T
@@ -202,7 +202,7 @@ def spikes(
 def clear(rays: xr.Dataset, flags: RayFlag | int) -> xr.Dataset:
     """Takes `flags`, such as ``RayFlag.LOW_SNR | RayFlag.SPIKE``, off all values."""
     rays = require_rays(rays)
-    return _with_flags(rays, _flags(rays) & ~np.uint16(_checks.count("flags", flags, 0, 65535)))
+    return _with_flags(rays, _flags(rays) & ~np.uint16(checks.count("flags", flags, 0, 65535)))
 
 
 def summary(rays: xr.Dataset) -> dict[str, float]:
@@ -254,7 +254,7 @@ def _series(rays: xr.Dataset, max_gap: Duration) -> tuple[Indices, Indices]:
     if (moves > 0.5).any() and np.median(moves[moves > 0.5]) > _SAME_BEAM:
         order = np.argsort(pointing.beams(0.5), kind="stable")
     waits = np.diff(seconds_since(rays["time"].values, rays["time"].values[0])[order])
-    ends = (steps(order) > _SAME_BEAM) | (waits < 0) | (waits > _checks.seconds("max_gap", max_gap))
+    ends = (steps(order) > _SAME_BEAM) | (waits < 0) | (waits > checks.seconds("max_gap", max_gap))
     return order, np.cumsum(np.insert(ends, 0, False))
 
 

@@ -4,7 +4,7 @@ import atexit
 import contextlib
 import functools
 
-from lidarcore._cluster import local_cluster
+from lidarcore._runs.cluster import local_cluster
 
 
 @functools.cache

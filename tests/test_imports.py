@@ -11,11 +11,13 @@ import lidarcore
 
 ROOT = Path(__file__).parents[1]
 
-# A part may import from the lines above its own. Private modules that are not named form line 0.
+# A part may import from the lines above its own.
 LAYERS = [
+    "_version _core",
+    "_base",
     "instrument fields",
-    "scans _rays",
-    "io",
+    "scans _forms",
+    "io _runs",
     "simulation insitu quality",
     "wind turbulence mast",
     "structures planning sodar",
@@ -43,7 +45,7 @@ def imports():
                 start = importlib.util.resolve_name(module, ".".join(names[:-1])).split(".")
             for alias in node.names:
                 package, part, *_ = [*start, *alias.name.split("."), "__init__"]
-                part = lidarcore._HOMES.get(part, part)
+                part = lidarcore._HOMES.get(part, part).partition(".")[0]
                 if package == "lidarcore" and part != names[1]:
                     found.append((names[1], part, f"{path.relative_to(ROOT)}:{node.lineno}"))
     return found
@@ -64,7 +66,7 @@ def test_the_shared_modules_form_no_circle():
     for user, used, _ in imports():
         graph.add(user, used)
     order = list(graph.static_order())
-    assert order.index("_errors") < order.index("_checks") < order.index("cli")
+    assert order.index("_base") < order.index("_forms") < order.index("cli")
 
 
 def test_the_core_knows_no_python_and_its_folders_form_no_circle():

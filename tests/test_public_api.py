@@ -16,7 +16,7 @@ import pytest
 import typer
 
 import lidarcore as lc
-from lidarcore import _conventions
+from lidarcore._forms import conventions
 from lidarcore.cli._app import app
 from lidarcore.cli._config._setup import Setup
 
@@ -90,7 +90,7 @@ def c_declarations():
 
 
 def promises():
-    table = _conventions._variables()
+    table = conventions._variables()
     variables = {f"variable {name}": attrs.get("units", "no unit") for name, attrs in sorted(table.items())}
     return dict([*python_names(), *options(), *configuration_keys(), *c_declarations()]) | variables
 

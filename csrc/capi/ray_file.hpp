@@ -1,4 +1,4 @@
-// Rays in a file, with the names and attributes of lidarcore/_conventions.
+// Rays in a file, with the names and attributes of lidarcore/_forms/conventions.
 #pragma once
 
 #include "capi/handles.hpp"

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import DataWarning, LidarcoreError
+from .._base.errors import DataWarning, LidarcoreError
 from .._version import __version__
 from . import _demo, _dual_doppler, _info, _mast, _plan, _simulate, _sodar, _structures, _turbulence, _wind
 

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from .._atomic import atomic_path
-from .._cluster import Client, connect, each_result, local_cluster
-from .._errors import DataWarning, InputError
-from .._text import counted
+from .._base.atomic import atomic_path
+from .._base.errors import DataWarning, InputError
+from .._base.text import counted
+from .._runs.cluster import Client, connect, each_result, local_cluster
 from ._common import about, progress_bar
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ def batch(
     the seconds of the windows on the clock, or None for a result from each sweep. With `whole` all rays make
     one result, so they cannot be divided.
     """
-    from .._resume import Parts, parts_folder, stamps
+    from .._runs.resume import Parts, parts_folder, stamps
 
     _check_choice(scheduler, workers)
     sizes = [size for _, size, _ in stamps(files)]
@@ -293,7 +293,7 @@ class _Run:
         return [_Span(each[0], each[1], file, size) for each, file, size in usable]
 
     def retrieve(self, work: Callable[[Any], "xr.Dataset"], parts: list[_Part]) -> list["xr.Dataset"]:
-        from ..io._results import open_result, write_netcdf
+        from ..io._files._results import open_result, write_netcdf
 
         results = self._all("retrieving", work, parts, write_netcdf, open_result)
         heard = [message for result in results for message in json.loads(result.attrs.pop("warnings"))]

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._atomic import check_output
-from .._errors import FileError, InputError
+from .._base.atomic import check_output
+from .._base.errors import FileError, InputError
 from ._csv import write_csv
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .._checks import Progress
+    from .._base.checks import Progress
 
 NETCDF = (".nc", ".nc4", ".cdf")
 TABLES = (*NETCDF, ".csv")

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .._constants import INTEGRAL_OVER_OUTER_SCALE
+from .._base.constants import INTEGRAL_OVER_OUTER_SCALE
 from ._common import Threads, check_outputs, print_table, progress_bar
 from ._turbulence import LABELS
 

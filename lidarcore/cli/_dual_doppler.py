@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._errors import InputError
-from .._text import counted
+from .._base.errors import InputError
+from .._base.text import counted
 from . import _units
 from ._common import NETCDF, TABLES, Plot, Threads, option, print_table, progress_bar, write_result
 from ._lidar_files import check_files, open_files
@@ -54,7 +54,7 @@ def dual_doppler(
     """Retrieve the wind on a plane or a tower from two or more lidars."""
     import lidarcore as lc
 
-    from .._checks import seconds
+    from .._base.checks import seconds
     from ..wind._beams import MOST_LIDARS
 
     if not 2 <= len(lidars) <= MOST_LIDARS:

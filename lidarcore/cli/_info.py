@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .. import _embedding
-from .._errors import DataWarning, FileError, InputError
-from .._text import counted
+from .._base import embedding
+from .._base.errors import DataWarning, FileError, InputError
+from .._base.text import counted
 from .._version import __version__
 from ._common import about, progress_bar
 
@@ -37,7 +37,7 @@ def info(
     ] = False,
 ) -> None:
     """Show the version and the processor, or what is in files."""
-    asked = {_embedding.cflags: cflags, _embedding.libs: libs, _embedding.cmake_dir: cmake_dir}
+    asked = {embedding.cflags: cflags, embedding.libs: libs, embedding.cmake_dir: cmake_dir}
     if any(asked.values()):
         print(*(answer() for answer, wanted in asked.items() if wanted))
     elif presets:
@@ -74,8 +74,8 @@ def _print_block(title: object, lines: list[str]) -> None:
 
 def _print_files(files: list[Path]) -> None:
     """A lidar's files are described together, since one scan may be spread over many."""
+    from ..io._files._paths import expand_paths
     from ..io._lidar._read import Reading, anything_in, read
-    from ..io._paths import expand_paths
     from ._summary import describe_lidar_files
 
     failures: list[str] = []
@@ -132,8 +132,8 @@ def _describe_result(result: "xr.Dataset") -> list[str]:
 
 def _describe(path: Path) -> list[str]:
     from ..io import open_mast, open_rays
-    from ..io._results import open_result, result_form
-    from ..io._volume import NotAField
+    from ..io._files._results import open_result, result_form
+    from ..io._les._volume import NotAField
     from ._summary import describe_rays
 
     form = result_form(path)
@@ -156,7 +156,7 @@ def _describe(path: Path) -> list[str]:
 
 
 def _describe_field(path: Path) -> list[str]:
-    from ..io._formats import volumes_in
+    from ..io._les._formats import volumes_in
 
     volumes = volumes_in(path)
     lines = [f"{volumes[0].model} {'masked ' * volumes[0].cutout}output"]

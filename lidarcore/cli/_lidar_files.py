@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._errors import FileError, InputError
+from .._base.errors import FileError, InputError
 from . import _batch, _units
 from ._common import NETCDF, check_outputs, option, progress_bar
 

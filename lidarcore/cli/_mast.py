@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .._errors import InputError
+from .._base.errors import InputError
 from . import _report, _units
 from ._common import TABLES, Threads, about, check_outputs
 
@@ -86,7 +86,7 @@ def mast(
     """Turbulence, shear, stability and extreme winds of a mast, against IEC 61400."""
     import lidarcore as lc
 
-    from .._checks import seconds
+    from .._base.checks import seconds
     from ._mast_analysis import Analysis
 
     classes = re.fullmatch(r"(I{1,3}) ?([ABC])", iec_class.upper())

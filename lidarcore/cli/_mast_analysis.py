@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from .. import mast
-from .._series import at_level, interval, nearest, require_series, values, with_data
+from .._forms.series import at_level, interval, nearest, require_series, values, with_data
 from ._common import print_table, progress_bar
 from ._report import Report, show
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._constants import INTEGRAL_OVER_OUTER_SCALE
-from .._errors import InputError
-from .._text import counted
+from .._base.constants import INTEGRAL_OVER_OUTER_SCALE
+from .._base.errors import InputError
+from .._base.text import counted
 from . import _units
 from ._common import (
     NETCDF,
@@ -238,7 +238,7 @@ def _layout(options: _Options, air: dict[str, Any]) -> Any:
 
     import lidarcore as lc
 
-    from .._constants import MOST_GATES
+    from .._base.constants import MOST_GATES
 
     sites = [_corners("--site", text) for text in options.typed["site"] or []]
     if len(sites) not in (1, 2):
@@ -294,7 +294,7 @@ def _cone(options: _Options, speed: float, sigma: float, scale: float) -> "xr.Da
 
     import lidarcore as lc
 
-    from .._conventions import finish
+    from .._forms.conventions import finish
 
     typed = options.typed
     if typed["height"] is None or speed == 0:

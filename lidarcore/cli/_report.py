@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._atomic import atomic_path, check_output
-from .._errors import InputError
-from .._text import counted
+from .._base.atomic import atomic_path, check_output
+from .._base.errors import InputError
+from .._base.text import counted
 from ._common import print_table
 from ._csv import write_csv
 
@@ -84,7 +84,7 @@ def input_files(paths: Sequence[Path]) -> list[Path]:
 
 def describe(series: "xr.Dataset") -> None:
     """What was read, and what the reader assumed."""
-    from .._series import interval
+    from .._forms.series import interval
     from ._summary import time_span
 
     count = series.sizes["time"]
@@ -165,7 +165,7 @@ class Report:
     def _write_tables(self, output: Path, sheets: dict[str, Path] | None) -> None:
         import xarray as xr
 
-        from ..io._netcdf import LOCK
+        from ..io._files._netcdf import LOCK
 
         if sheets is None:
             with atomic_path(output, self.inputs) as partial, LOCK:

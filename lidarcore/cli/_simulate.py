@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._errors import FileError
-from .._text import counted
+from .._base.errors import FileError
+from .._base.text import counted
 from ._batch import Restart, Scheduler, Workers, advice_to_resume, cluster
 from ._common import Plot, Threads, about, check_outputs, progress_bar
 
@@ -52,7 +52,7 @@ def simulate(
     """
     import lidarcore as lc
 
-    from .._resume import parts_folder
+    from .._runs.resume import parts_folder
     from ..simulation._files import Store
     from ..simulation._plan import Plan
     from ._config import load

@@ -117,7 +117,7 @@ def sodar(
 def _sections(series: "xr.Dataset") -> "Figure":
     import lidarcore as lc
 
-    from .._series import require_series, values
+    from .._forms.series import require_series, values
     from ..plot._pages import page
 
     series = require_series(series, "wind_direction")
@@ -206,8 +206,8 @@ def _classes(
 
     import lidarcore as lc
 
-    from .._pairing import stamped_alike
-    from .._series import with_data
+    from .._forms.pairing import stamped_alike
+    from .._forms.series import with_data
 
     def angles(source: "xr.Dataset", near: float) -> "xr.DataArray":
         angle = with_data(lc.sodar.sigma_phi(lc.sodar.average(source)).to_dataset(), "sigma_phi")["sigma_phi"]

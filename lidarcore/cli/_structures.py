@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._errors import FileError, InputError
-from .._text import counted
+from .._base.errors import FileError, InputError
+from .._base.text import counted
 from . import _units
 from ._common import TABLES, Plot, Threads, about, check_outputs, print_table, progress_bar, write_result
 from ._csv import write_csv
@@ -74,7 +74,7 @@ def structures(
     """Find coherent structures by correlation, wavelets, clusters and FTLE."""
     import lidarcore as lc
 
-    from .._checks import choice, number
+    from .._base.checks import choice, number
     from ._survey import Settings, Survey
 
     asked = {choice("--method", name, METHODS) for names in method or METHODS for name in names.split(",")}
@@ -129,8 +129,8 @@ def _open(
     """The plane, and the files that it came from."""
     import lidarcore as lc
 
-    from .._plane import require_plane
-    from ..io._results import open_result, result_form
+    from .._forms.plane import require_plane
+    from ..io._files._results import open_result, result_form
 
     form = result_form(files[0])
     if form is None:

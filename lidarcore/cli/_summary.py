@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from .._rays import good_velocity
-from .._text import counted
+from .._base.text import counted
+from .._forms.rays import good_velocity
 from ..io._lidar._catalogue import catalogue as scans
 from ..io._lidar._choice import Group
 from ..io._lidar._open_profile import catalogue as profiles

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from .. import structures
-from .._checks import Progress
-from .._errors import DataWarning, InputError
-from .._plane import Frame, even_spacing, finish_plane
-from .._time import seconds_since
+from .._base.checks import Progress
+from .._base.errors import DataWarning, InputError
+from .._base.time import seconds_since
+from .._forms.plane import Frame, even_spacing, finish_plane
 from ..structures._lines import Scalar, space_lines
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._errors import FileError, InputError
-from .._text import counted
+from .._base.errors import FileError, InputError
+from .._base.text import counted
 from . import _batch, _units
 from ._common import TABLES, Plot, Threads, option, print_table, write_result
 from ._lidar_files import (
@@ -89,7 +89,7 @@ def turbulence(
     """Retrieve variance, scales and dissipation rate from rays."""
     import lidarcore as lc
 
-    from .._checks import choice, seconds
+    from .._base.checks import choice, seconds
 
     length = None if window.lower() == "all" else seconds("--window", window)
     methods = ("likelihood", "structure-function", "covariance")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._errors import FileError, InputError
+from .._base.errors import FileError, InputError
 from . import _batch, _units
 from ._common import TABLES, Plot, Threads, option, write_result
 from ._lidar_files import (
@@ -85,7 +85,7 @@ def wind(
     """Retrieve wind profiles from VAD, PPI, DBS or six-beam scans."""
     import lidarcore as lc
 
-    from .._checks import choice, number, seconds
+    from .._base.checks import choice, number, seconds
     from ._wind_summary import summarise
 
     choice("--method", method, _METHODS)
@@ -204,7 +204,7 @@ def _average(
 def _suitable(rays: "xr.Dataset", options: dict[str, Any]) -> str:
     import numpy as np
 
-    from .._pointing import JITTER, Pointing
+    from .._forms.pointing import JITTER, Pointing
 
     if "rolling" in options or rays.attrs.get("scan_type") in ("dbs", "six_beam"):
         return "dbs"

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from .._text import counted
+from .._base.text import counted
 from ..wind import average
 from ._common import print_table
 from ._summary import flag_shares, time_span

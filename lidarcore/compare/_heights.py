@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import _checks
-from .._angles import turn
-from .._checks import Duration, Floats
-from .._conventions import variable as describe
-from .._errors import InputError
-from .._pairing import middles_of, stamped_alike
-from .._series import DIMS, circular_mean, interval, listed, measuring, nearest, require_series, values
-from .._time import timedeltas
+from .._base import checks
+from .._base.angles import turn
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
+from .._base.time import timedeltas
+from .._forms.conventions import variable as describe
+from .._forms.pairing import middles_of, stamped_alike
+from .._forms.series import DIMS, circular_mean, interval, listed, measuring, nearest, require_series, values
 from ..mast import average
 from ..mast._results import dataset
 from ._regression import line
@@ -37,7 +37,7 @@ def in_step(first: xr.Dataset, second: xr.Dataset, window: Duration | None) -> t
         window = window if window <= 6 * long else long
     if window is not None:
         first, second = (average(series, window, min_coverage=0.75) for series in (first, second))
-        long = _checks.seconds("window", window)
+        long = checks.seconds("window", window)
         middles = [pd.DatetimeIndex(series["time"].values) for series in (first, second)]
     else:
         middles = [middles_of(first), middles_of(second)]
@@ -104,7 +104,7 @@ def by_height(
     min_speed, max_direction_std
         Only records in which the reference has at least this speed, and at most this scatter of direction.
     """
-    tolerance, least = _checks.number("tolerance", tolerance, 0), _checks.number("min_speed", min_speed, 0)
+    tolerance, least = checks.number("tolerance", tolerance, 0), checks.number("min_speed", min_speed, 0)
     levels = [measuring(series, variable)["height"].values for series in (tested, reference)]
     tested, whole = in_step(measuring(tested, variable), require_series(reference), window)
     reference = whole.isel(
@@ -122,7 +122,7 @@ def by_height(
     if least > 0:
         used &= nearest(whole, "wind_speed", heights) >= least
     if max_direction_std is not None:
-        used &= nearest(whole, "wind_direction_std", heights) <= _checks.positive(
+        used &= nearest(whole, "wind_direction_std", heights) <= checks.positive(
             "max_direction_std", max_direction_std
         )
     x, y = np.where(used, x, np.nan), np.where(used, y, np.nan)

@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Floats, Progress
-from .._conventions import finish
-from .._errors import InputError
-from .._rays import RayFlag, make_rays, require_rays
-from .._series import require_series
+from .._base import checks
+from .._base.checks import Floats, Progress
+from .._base.errors import InputError
+from .._forms.conventions import finish
+from .._forms.rays import RayFlag, make_rays, require_rays
+from .._forms.series import require_series
 from ..fields import Field
 from ..instrument import Point
 
@@ -92,9 +92,9 @@ def project(series: xr.Dataset, azimuth: float, elevation: float, *, range: floa
         raise InputError(f"the series has the heights {series['height'].values}: select one")
     if "wind_direction" not in series:
         raise InputError("the sonic's u and v are in its own axes: pass x_azimuth to open_mast")
-    azimuth, elevation = _checks.number("azimuth", azimuth), _checks.number("elevation", elevation, -90, 180)
+    azimuth, elevation = checks.number("azimuth", azimuth), checks.number("elevation", elevation, -90, 180)
     beam = _beam(azimuth, elevation)
-    distance, height = _checks.positive("range", range), np.nan_to_num(series["height"].item())
+    distance, height = checks.positive("range", range), np.nan_to_num(series["height"].item())
     return make_rays(
         sum(part * series[name].values for part, name in zip(beam, "uvw", strict=True)),
         time=series["time"].values,

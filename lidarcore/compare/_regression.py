@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._angles import turn
-from .._checks import Floats
-from .._conventions import finish
-from .._errors import InputError
-from .._pairing import pairs
+from .._base import checks
+from .._base.angles import turn
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.conventions import finish
+from .._forms.pairing import pairs
 
 _LEAST_PAIRS = 3
 _MOST_FOR_ROBUSTNESS = 20_000  # its cost grows as the square
@@ -75,7 +75,7 @@ def regression(reference: ArrayLike, tested: ArrayLike, *, draws: int = 1000, se
         ``robustness`` is the share of the pairs that must go before the correlation halves, for up to 20 000.
     """
     x, y = pairs(reference, tested)
-    draws, seed = _checks.count("draws", draws, 40, 10**6), _checks.count("seed", seed, 0)
+    draws, seed = checks.count("draws", draws, 40, 10**6), checks.count("seed", seed, 0)
     if x.size < _LEAST_PAIRS or np.ptp(x) == 0:
         raise InputError(
             f"a regression needs {_LEAST_PAIRS} pairs or more and a reference that varies, but there are "
@@ -107,11 +107,11 @@ def select_direction(
 
     A DataArray gives a DataArray, for ``result.where(...)``. A missing direction gives False.
     """
-    degrees = _checks.floats("wind_direction", wind_direction)
+    degrees = checks.floats("wind_direction", wind_direction)
     period = 180 if both_ways else 360
     with np.errstate(invalid="ignore"):
-        off = np.abs(turn(degrees - _checks.number("azimuth", azimuth), period))
-    chosen = (off <= _checks.number("tolerance", tolerance, 0, 180)) & (np.abs(degrees) <= 360)
+        off = np.abs(turn(degrees - checks.number("azimuth", azimuth), period))
+    chosen = (off <= checks.number("tolerance", tolerance, 0, 180)) & (np.abs(degrees) <= 360)
     if isinstance(wind_direction, xr.DataArray):
         return xr.DataArray(chosen, wind_direction.coords, wind_direction.dims)
     return chosen

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from ._grid import Grid, ascending
 from ._snapshots import COMPONENTS
 
@@ -51,7 +51,7 @@ def arrange(
     grids, arrays = [], []
     nodes = (_each_component(name, axis) for name, axis in (("x", x), ("y", y), ("z", z)))
     for name, given, own_x, own_y, own_z in zip(COMPONENTS, wind, *nodes, strict=True):
-        values = _checks.floats(name, given, None)
+        values = checks.floats(name, given, None)
         if values.ndim not in (3, 4) or values.size == 0:
             raise InputError(f"{name} must be on (time, z, y, x) or (z, y, x), but has shape {values.shape}")
         values = values[np.newaxis] if values.ndim == 3 else values

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy.special import cosdg, sindg
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._base.time import EPOCH, datetimes, seconds_since
 from .._core import spline as core
-from .._errors import InputError
-from .._time import EPOCH, datetimes, seconds_since
 from ._arrays import arrange
 from ._grid import Grid, periodic_axes
 from ._snapshots import COMPONENTS, Layer, Snapshot, Snapshots
@@ -41,7 +41,7 @@ def _advection(advection: Advection) -> str | tuple[float, float] | None:
         return advection
     if isinstance(advection, str) or np.shape(advection) != (2,):
         raise InputError(f"advection must be None, 'mean' or a wind (u, v), not {advection!r}")
-    return _checks.number("advection's u", advection[0]), _checks.number("advection's v", advection[1])
+    return checks.number("advection's u", advection[0]), checks.number("advection's v", advection[1])
 
 
 class Field:
@@ -96,13 +96,13 @@ class Field:
             raise InputError("grids must be three of lidarcore.fields.Grid: for u, v and w")
         self._read = read
         self._periodic = periodic_axes(periodic)
-        self._dtype = np.dtype(_checks.choice("dtype", np.dtype(dtype).name, ("float32", "float64")))
+        self._dtype = np.dtype(checks.choice("dtype", np.dtype(dtype).name, ("float32", "float64")))
         if origin is None and time is not None and _is_date(time) and np.size(time):
             origin = datetimes("time", time).flat[0]
         self._origin = EPOCH if origin is None else datetimes("origin", origin).reshape(1)[0]
-        self._time = _checks.vector("time", self._seconds(0.0 if time is None else time), increasing=True)
+        self._time = checks.vector("time", self._seconds(0.0 if time is None else time), increasing=True)
         self._advection = _advection(advection)
-        self._rotation = _checks.number("rotation", rotation)
+        self._rotation = checks.number("rotation", rotation)
         self._source = str(source)
         self._files = tuple(Path(file).absolute() for file in files)
         self._recent: dict[tuple[int, Layer], Snapshot] = {}
@@ -209,15 +209,15 @@ class Field:
 
     def read(self, component: str, step: int, levels: slice = slice(None)) -> Floats:
         """The stored values of ``"u"``, ``"v"`` or ``"w"`` at one time step, on (z, y, x) of its own grid."""
-        index = COMPONENTS.index(_checks.choice("component", component, COMPONENTS))
-        step = _checks.count("step", step, -self.time.size, self.time.size - 1) % self.time.size
+        index = COMPONENTS.index(checks.choice("component", component, COMPONENTS))
+        step = checks.count("step", step, -self.time.size, self.time.size - 1) % self.time.size
         nz, ny, nx = self.grids[index].shape
         if not isinstance(levels, slice) or levels.step not in (None, 1):
             raise InputError(f"levels must be a slice of adjacent levels, not {levels!r}")
         wanted = range(nz)[levels]
         if not wanted:
             return np.empty((0, ny, nx), self.dtype)
-        values = _checks.floats(
+        values = checks.floats(
             component, self._read(index, step, slice(wanted.start, wanted.stop)), self.dtype
         )
         if values.shape != (len(wanted), ny, nx):
@@ -239,7 +239,7 @@ class Field:
                 f"this field changes in time: pass a time from {self.time[0]:g} to {self.time[-1]:g} s"
             )
         seconds = self._seconds(self.time[0] if time is None else time)
-        heights = _checks.floats("z", z)
+        heights = checks.floats("z", z)
         shape, points = flat_points(x=x, y=y, z=heights, time=seconds)
         if self.rotation:
             points[:2] = self._to_grid(*points[:2])
@@ -277,7 +277,7 @@ class Field:
     def _seconds(self, time: Any) -> Floats:
         if _is_date(time):
             return seconds_since(datetimes("time", time), self.origin)
-        return _checks.floats("time", time)
+        return checks.floats("time", time)
 
     def _within_span(self, seconds: Floats) -> Floats:
         first, last = self.time[[0, -1]]

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import spline as core
-from .._errors import InputError
 
 AXES = ("x", "y", "z")
 
@@ -20,9 +20,9 @@ def _evenly_spaced(nodes: Floats) -> Floats:
 
 def _axis(name: str, values: ArrayLike) -> Floats:
     """Nodes in float64. Those that are even but for the rounding of their type become exactly even."""
-    nodes = _checks.vector(name, values, increasing=True)
+    nodes = checks.vector(name, values, increasing=True)
     even = _evenly_spaced(nodes)
-    rounding = 4 * np.finfo(_checks.floats(name, values, None).dtype).eps * np.abs(nodes).max()
+    rounding = 4 * np.finfo(checks.floats(name, values, None).dtype).eps * np.abs(nodes).max()
     if np.abs(nodes - even).max() <= rounding:
         nodes = even
         nodes.flags.writeable = False
@@ -33,7 +33,7 @@ def periodic_axes(periodic: str | Iterable[str] | None) -> tuple[str, ...]:
     if not (periodic is None or np.iterable(periodic)):
         raise InputError(f"periodic must name axes, such as ('x', 'y'), not be {periodic!r}")
     names = {
-        _checks.choice("each periodic axis", name, AXES) for name in (() if periodic is None else periodic)
+        checks.choice("each periodic axis", name, AXES) for name in (() if periodic is None else periodic)
     }
     return tuple(name for name in AXES if name in names)
 
@@ -67,7 +67,7 @@ class Grid:
 
 def ascending(name: str, nodes: ArrayLike, values: Floats, axis: int) -> tuple[Floats, Floats]:
     """The nodes, and a view of the values, reversed along `axis` if the nodes descend."""
-    array = np.atleast_1d(_checks.floats(name, nodes, None))
+    array = np.atleast_1d(checks.floats(name, nodes, None))
     if array.shape != (values.shape[axis],):
         raise InputError(
             f"{name} has shape {array.shape}, but the values have {values.shape[axis]} points along it; "

@@ -5,7 +5,7 @@ import weakref
 
 import numpy as np
 
-from .._checks import Floats
+from .._base.checks import Floats
 from .._core import structure, weighting
 from ._field import Field
 

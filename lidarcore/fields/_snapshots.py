@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._checks import Floats
+from .._base.checks import Floats
 from .._core import spline as core
 
 if TYPE_CHECKING:

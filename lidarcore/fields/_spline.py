@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import spline as core
-from .._errors import InputError
 from ._grid import Grid, ascending, periodic_axes
 
 
 def flat_points(**coordinates: ArrayLike) -> tuple[tuple[int, ...], list[Floats]]:
     """The broadcast shape, and each coordinate as a 1-D array of that size."""
-    arrays = [_checks.floats(name, values) for name, values in coordinates.items()]
+    arrays = [checks.floats(name, values) for name, values in coordinates.items()]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
     except ValueError:
@@ -42,7 +42,7 @@ class Spline:
         periodic: Iterable[str] = (),
         threads: int | None = None,
     ) -> None:
-        array = _checks.floats("values", values, None)
+        array = checks.floats("values", values, None)
         if array.ndim != 3:
             raise InputError(f"values must be on (z, y, x), but have shape {array.shape}")
         x, array = ascending("x", x, array, -1)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._errors import InputError
+from .._base import checks
+from .._base.errors import InputError
 
 # The core's `Mode`: the wind amplitude * cos(wavenumber . x - frequency * t + phase).
 MODE = np.dtype([("wavenumber", "f8", 3), ("amplitude", "f8", 3), ("frequency", "f8"), ("phase", "f8")])
@@ -51,14 +51,14 @@ class Subgrid:
 
     def __post_init__(self) -> None:
         vars(self).update(
-            dissipation_rate=_checks.number("dissipation_rate", self.dissipation_rate, 0, 100),
-            modes=_checks.count("modes", self.modes, 16, 1e6),
-            seed=_checks.count("seed", self.seed, 0),
+            dissipation_rate=checks.number("dissipation_rate", self.dissipation_rate, 0, 100),
+            modes=checks.count("modes", self.modes, 16, 1e6),
+            seed=checks.count("seed", self.seed, 0),
         )
         if self.resolution is not None:
-            vars(self)["resolution"] = _checks.number("resolution", self.resolution, 1e-3, 1e5)
+            vars(self)["resolution"] = checks.number("resolution", self.resolution, 1e-3, 1e5)
         if self.wind is not None:
-            wind = _checks.vector("wind", self.wind)
+            wind = checks.vector("wind", self.wind)
             if wind.size != 2:
                 raise InputError(f"wind must be (u, v), not {self.wind!r}")
             vars(self)["wind"] = tuple(wind.tolist())

@@ -10,9 +10,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike, DTypeLike
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from ._field import Field
 
 # E(k) = _ENERGY σ² L₀ (k L₀)⁴ / (1 + (k L₀)²)^(17/6) integrates to 3 σ² / 2.
@@ -26,8 +26,8 @@ _BYTES_PER_POINT = 64
 def _box(shape: Sequence[int], spacing: ArrayLike) -> tuple[list[int], Floats]:
     if np.shape(shape) != (3,):
         raise InputError(f"shape must be the points along (x, y, z), not {shape!r}")
-    counts = [_checks.count("shape", n, 4) for n in shape]
-    steps = _checks.vector("spacing", spacing)
+    counts = [checks.count("shape", n, 4) for n in shape]
+    steps = checks.vector("spacing", spacing)
     if steps.size not in (1, 3) or (steps <= 0).any():
         raise InputError(f"spacing must be one positive length or three, not {spacing!r}")
     needed = _BYTES_PER_POINT * math.prod(counts)
@@ -127,8 +127,8 @@ def von_karman_variance(
 
     They are less than `variance`, which includes eddies smaller than two spacings and larger than the box.
     """
-    variance = _checks.number("variance", variance, 0)
-    modes = _Modes(*_box(shape, spacing), _checks.positive("outer_scale", outer_scale))
+    variance = checks.number("variance", variance, 0)
+    modes = _Modes(*_box(shape, spacing), checks.positive("outer_scale", outer_scale))
     return tuple(variance * modes.variance(component) for component in range(3))
 
 
@@ -164,14 +164,14 @@ def von_karman(
         float32 or float64.
     """
     counts, steps = _box(shape, spacing)
-    variance = _checks.number("variance", variance, 0)
-    outer_scale = _checks.positive("outer_scale", outer_scale)
-    mean = _checks.vector("wind", wind).tolist()
+    variance = checks.number("variance", variance, 0)
+    outer_scale = checks.positive("outer_scale", outer_scale)
+    mean = checks.vector("wind", wind).tolist()
     if len(mean) != 2:
         raise InputError(f"wind must be (u, v), not {wind!r}")
     if dtype not in (np.float32, np.float64, float, "float32", "float64"):
         raise InputError(f"dtype must be float32 or float64, not {dtype!r}")
-    random = np.random.default_rng(_checks.count("seed", seed, 0))
+    random = np.random.default_rng(checks.count("seed", seed, 0))
     modes = _Modes(counts, steps, outer_scale)
 
     def amplitudes(energy: Floats) -> np.ndarray:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import insitu as core
-from .._errors import InputError
 from ..fields._arrays import _each_component
 from ..fields._grid import AXES, Grid, periodic_axes
 from ..fields._spline import flat_points
@@ -20,7 +20,7 @@ _MOST_NODES = 2**24
 def _along_axes(name: str, values: Any, low: int) -> list[int]:
     if not np.iterable(values) or len(values := list(values)) != 3:
         raise InputError(f"{name} must be three whole numbers, for x, y and z, not {values!r}")
-    return [_checks.count(name, value, low, _MOST_NODES) for value in values]
+    return [checks.count(name, value, low, _MOST_NODES) for value in values]
 
 
 class Domain:
@@ -98,7 +98,7 @@ class Domain:
 
 def wind_arrays(u: ArrayLike, v: ArrayLike, w: ArrayLike) -> tuple[Floats, Floats, Floats]:
     """The arrays themselves if all are float32 or all float64, and else copies."""
-    arrays = [_checks.floats(name, values, None) for name, values in zip("uvw", (u, v, w), strict=True)]
+    arrays = [checks.floats(name, values, None) for name, values in zip("uvw", (u, v, w), strict=True)]
     for name, array in zip("uvw", arrays, strict=True):
         if array.ndim != 3:
             raise InputError(f"{name} must be on (z, y, x), but has shape {array.shape}")

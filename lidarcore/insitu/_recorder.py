@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import finish
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._base.time import EPOCH, datetimes
 from .._core import insitu as core
-from .._errors import InputError
-from .._rays import RayFlag, make_rays
-from .._time import EPOCH, datetimes
+from .._forms.conventions import finish
+from .._forms.rays import RayFlag, make_rays
 from ..instrument import Lidar
 from ..scans import Scan
 from ..scans._scan import Members, Steps, Sweeps
@@ -72,10 +72,10 @@ class Recorder:
             if getattr(lidar, part) is not None:
                 raise InputError(f"the in-situ lidar has no {part}; leave it out, or use lidarcore.simulate")
         self._domain, self._lidar, self._scan = domain, lidar, scan
-        self._start = None if start is None else _checks.number("start", start)
+        self._start = None if start is None else checks.number("start", start)
         self._max_loss = lidar.weighting._loss_limit(max_loss)
         self._origin = EPOCH if origin is None else datetimes("origin", origin).reshape(1)[0]
-        self._rotation = _checks.number("rotation", rotation)
+        self._rotation = checks.number("rotation", rotation)
         self._connect()
 
     def _connect(self) -> None:
@@ -104,7 +104,7 @@ class Recorder:
         The next call must be at ``time + dt``. At the end of a run, or while the next step is not yet known,
         pass ``dt=0``; a further call at the same time can then give the step.
         """
-        time, dt, wind = _checks.number("time", time), _checks.number("dt", dt, 0), wind_arrays(u, v, w)
+        time, dt, wind = checks.number("time", time), checks.number("dt", dt, 0), wind_arrays(u, v, w)
         with self._lock:
             self._native.step(time, dt, *wind, threads)
 
@@ -124,7 +124,7 @@ class Recorder:
 
         In a divided grid every subdomain must call this, with the sum of the `parts` of all.
         """
-        summed = None if parts is None else _checks.floats("parts", parts)
+        summed = None if parts is None else checks.floats("parts", parts)
         with self._lock:
             rays, velocity = self._native.collect(summed)
         return self._dataset(rays, velocity) if rays.size else None
@@ -136,7 +136,7 @@ class Recorder:
 
     def restore(self, state: ArrayLike) -> None:
         """Goes on from a saved state, before the first step. The grid may be divided in another way."""
-        values = _checks.floats("state", state)
+        values = checks.floats("state", state)
         with self._lock:
             self._native.restore(values, False)
 

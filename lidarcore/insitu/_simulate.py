@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Progress
-from .._errors import DataWarning, InputError
+from .._base import checks
+from .._base.checks import Progress
+from .._base.errors import DataWarning, InputError
 from ..fields import Field
 from ..fields._field import TIME_TOLERANCE
 from ..fields._resolution import _SPLINE, resolution
@@ -41,7 +41,7 @@ def simulate(
         )
     if field.advection not in (None, (0.0, 0.0)):
         raise InputError("the in-situ lidar carries no snapshots along: pass field.with_advection(None)")
-    begin = _checks.number("start", field.time[0] if start is None else field._seconds(start))
+    begin = checks.number("start", field.time[0] if start is None else field._seconds(start))
     if field.time.size > 1:
         begin = float(field._within_span(np.asarray(begin)))
     x, y, z = (tuple(getattr(grid, name) for grid in field.grids) for name in "xyz")

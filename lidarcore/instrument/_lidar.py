@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._constants import MOST_GATES
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.constants import MOST_GATES
+from .._base.errors import InputError
 from ._platform import Platform
 from ._receiver import Receiver
 from ._scanner import Scanner
@@ -64,18 +64,18 @@ class Lidar:
         scanner: Scanner | None = None,
         platform: Platform | None = None,
     ) -> None:
-        place = _checks.vector("position", position)
+        place = checks.vector("position", position)
         if place.size != 3:
             raise InputError(f"position must be (x, y, z), not {position!r}")
         if not isinstance(weighting, Weighting):
             raise InputError(f"weighting must be one such as lidarcore.Pulsed(...), not {weighting!r}")
-        centres = _checks.vector("ranges", ranges, increasing=True)
+        centres = checks.vector("ranges", ranges, increasing=True)
         if centres[0] < 0 or centres[-1] > 1e6 or centres.size > MOST_GATES:
             raise InputError(f"ranges must lie between 0 and 1e6 m, and number at most {MOST_GATES}")
-        rate = _checks.number("rate", _checks.positive("rate", rate), 0, 1e6)
+        rate = checks.number("rate", checks.positive("rate", rate), 0, 1e6)
         if accumulation_time is None:
             accumulation_time = 1 / rate
-        accumulation_time = _checks.number("accumulation_time", accumulation_time, 0)
+        accumulation_time = checks.number("accumulation_time", accumulation_time, 0)
         if accumulation_time * rate > 1 + 1e-9:
             raise InputError(
                 f"accumulation_time is {accumulation_time:g} s, but a ray lasts only {1 / rate:g} s"
@@ -93,8 +93,8 @@ class Lidar:
             ranges=centres,
             rate=rate,
             accumulation_time=min(accumulation_time, 1 / rate),
-            noise=_checks.number("noise", noise, 0),
-            seed=_checks.count("seed", seed, 0),
+            noise=checks.number("noise", noise, 0),
+            seed=checks.count("seed", seed, 0),
             receiver=receiver,
             scanner=scanner,
             platform=platform,

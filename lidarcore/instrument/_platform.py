@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from .. import _checks
-from .._checks import Duration, Floats
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
 
 FREEDOMS = ("x", "y", "z", "roll", "pitch", "heading")
 _WAVE_SAMPLES = 64  # straight lines between them miss a sine by 0.12 % of its amplitude
@@ -60,16 +60,16 @@ class Platform:
         repeat: bool = False,
         corrected: bool = False,
     ) -> None:
-        times = _checks.vector("time", 0.0 if time is None else time, increasing=True)
+        times = checks.vector("time", 0.0 if time is None else time, increasing=True)
         track = np.empty((6, times.size))
         for row, name, given in zip(track, FREEDOMS, (x, y, z, roll, pitch, heading), strict=True):
-            values = _checks.vector(name, given)
+            values = checks.vector(name, given)
             if values.size not in (1, times.size):
                 raise InputError(f"{name} has {values.size} values, so time needs as many")
             row[:] = values
         track[3:] = np.unwrap(track[3:], period=360)  # 359° to 1° is a short way
         track.flags.writeable = False
-        steady = _checks.vector("velocity", velocity)
+        steady = checks.vector("velocity", velocity)
         if steady.size != 3:
             raise InputError(f"velocity must be (east, north, up), not {velocity!r}")
         if repeat and (times.size < 2 or np.abs(track[:, -1] - track[:, 0]).max() > 1e-6):
@@ -103,12 +103,12 @@ class Platform:
         does. `surge` is towards the bow, which points at `heading`, and `sway` to starboard.
         """
         given = {"surge": surge, "sway": sway, "heave": heave, "roll": roll, "pitch": pitch, "yaw": yaw}
-        surge, sway, heave, roll, pitch, yaw = (_checks.number(name, value) for name, value in given.items())
-        heading = _checks.number("heading", heading)
+        surge, sway, heave, roll, pitch, yaw = (checks.number(name, value) for name, value in given.items())
+        heading = checks.number("heading", heading)
         phase = np.linspace(0, 360, _WAVE_SAMPLES + 1)
         slope = cosdg(phase)
         return cls(
-            phase / 360 * _checks.seconds("period", period),
+            phase / 360 * checks.seconds("period", period),
             x=(surge * sindg(heading) + sway * cosdg(heading)) * slope,
             y=(surge * cosdg(heading) - sway * sindg(heading)) * slope,
             z=heave * sindg(phase),

@@ -5,8 +5,8 @@ import types
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from .. import _checks
-from .._errors import InputError
+from .._base import checks
+from .._base.errors import InputError
 from ._weighting import Pulsed
 
 
@@ -27,7 +27,7 @@ class Preset:
 
     def mode(self, gate_length: float) -> Mode:
         """The ``pulse_fwhm`` in seconds and the ``pulse_rate`` in Hz that go with a gate length in metres."""
-        length = _checks.positive("gate_length", gate_length)
+        length = checks.positive("gate_length", gate_length)
         for mode in self.modes:
             if mode.gate_length is None or abs(mode.gate_length - length) < 0.5:
                 return mode

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import Floats
+from .._base.checks import Floats
 
 _MOST_RAYS, _MOST_VALUES = 1024, 1 << 20  # that share a stream
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from ._random import ESTIMATE, OUTLIER, Dice
 
 
@@ -45,17 +45,17 @@ class Receiver:
     def __post_init__(self) -> None:
         if self.snr is not None:
             values = [
-                _checks.number("snr (in dB)", value, -200, 100) for value in _checks.vector("snr", self.snr)
+                checks.number("snr (in dB)", value, -200, 100) for value in checks.vector("snr", self.snr)
             ]
             vars(self)["snr"] = tuple(values) if np.ndim(self.snr) else values[0]
         vars(self).update(
-            reference_range=_checks.number("reference_range", self.reference_range, 0, 1e6),
-            rayleigh_range=_checks.number("rayleigh_range", self.rayleigh_range, 1e-3, 1e9),
-            extinction=_checks.number("extinction (per metre)", self.extinction, 0, 0.1),
-            nyquist_velocity=_checks.positive("nyquist_velocity", self.nyquist_velocity),
-            pulse_rate=_checks.positive("pulse_rate", self.pulse_rate),
-            samples=_checks.count("samples", self.samples, 1, 1e6),
-            spectral_width=_checks.number("spectral_width", self.spectral_width, 1e-3),
+            reference_range=checks.number("reference_range", self.reference_range, 0, 1e6),
+            rayleigh_range=checks.number("rayleigh_range", self.rayleigh_range, 1e-3, 1e9),
+            extinction=checks.number("extinction (per metre)", self.extinction, 0, 0.1),
+            nyquist_velocity=checks.positive("nyquist_velocity", self.nyquist_velocity),
+            pulse_rate=checks.positive("pulse_rate", self.pulse_rate),
+            samples=checks.count("samples", self.samples, 1, 1e6),
+            spectral_width=checks.number("spectral_width", self.spectral_width, 1e-3),
         )
         if self.snr is not None and self._channels < 2:
             raise InputError(
@@ -70,7 +70,7 @@ class Receiver:
 
     def snr_at(self, ranges: ArrayLike) -> Floats:
         """The mean signal-to-noise ratio of the gates at `ranges`, in dB."""
-        r = _checks.vector("ranges", ranges)
+        r = checks.vector("ranges", ranges)
         if self.snr is None:
             raise InputError("this receiver has no snr")
         if isinstance(self.snr, Sequence):
@@ -88,8 +88,8 @@ class Receiver:
 
     def _terms(self, snr: ArrayLike, accumulation_time: float) -> tuple[Floats, float]:
         """The spectrum's peak over the noise floor, on a new last axis, and the samples in a ray."""
-        peak = 10 ** (_checks.floats("snr", snr).clip(-200, 100)[..., None] / 10) * self._channels
-        pulses = max(self.pulse_rate * _checks.positive("accumulation_time", accumulation_time), 1)
+        peak = 10 ** (checks.floats("snr", snr).clip(-200, 100)[..., None] / 10) * self._channels
+        pulses = max(self.pulse_rate * checks.positive("accumulation_time", accumulation_time), 1)
         return peak, pulses * self.samples
 
     def precision(self, snr: ArrayLike, accumulation_time: float) -> Floats:

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
 from ._random import JITTER, Dice
 
 _WIDEST = 6  # standard deviations of jitter: the levels that are read must hold every beam
@@ -36,11 +36,11 @@ class Scanner:
     def __post_init__(self) -> None:
         for name in ("max_speed", "max_acceleration"):
             if (limit := getattr(self, name)) is not None:
-                vars(self)[name] = _checks.number(name, _checks.positive(name, limit), 1e-6, 1e9)
+                vars(self)[name] = checks.number(name, checks.positive(name, limit), 1e-6, 1e9)
         vars(self).update(
-            azimuth_offset=_checks.number("azimuth_offset", self.azimuth_offset, -360, 360),
-            elevation_offset=_checks.number("elevation_offset", self.elevation_offset, -90, 90),
-            jitter=_checks.number("jitter", self.jitter, 0, 10),
+            azimuth_offset=checks.number("azimuth_offset", self.azimuth_offset, -360, 360),
+            elevation_offset=checks.number("elevation_offset", self.elevation_offset, -90, 90),
+            jitter=checks.number("jitter", self.jitter, 0, 10),
         )
 
     def _errors(self, dice: Dice) -> Floats:

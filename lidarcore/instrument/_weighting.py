@@ -9,10 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import weighting as core
-from .._errors import InputError
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -37,11 +37,11 @@ class Weighting(abc.ABC):
         return 0.0
 
     def _loss_limit(self, max_loss: float | None) -> float:
-        return self._max_loss if max_loss is None else _checks.number("max_loss", max_loss, 0, 1)
+        return self._max_loss if max_loss is None else checks.number("max_loss", max_loss, 0, 1)
 
     def __call__(self, offset: ArrayLike, range: float | None = None) -> Floats:
         """The weight per metre at `offset` metres beyond the gate's range."""
-        offsets = _checks.floats("offset", offset)
+        offsets = checks.floats("offset", offset)
         return self._native().density(offsets.ravel(), self._range(range)).reshape(offsets.shape)[()]
 
     def support(self, range: float | None = None) -> tuple[float, float]:
@@ -50,7 +50,7 @@ class Weighting(abc.ABC):
 
     def transfer(self, wavenumber: ArrayLike, range: float | None = None) -> NDArray[np.complex128]:
         """The Fourier transform ∫ W(x) exp(i k x) dx, for k in rad/m. It is real if W is symmetric."""
-        k = _checks.floats("wavenumber", wavenumber)
+        k = checks.floats("wavenumber", wavenumber)
         return self._native().transfer(k.ravel(), self._range(range)).reshape(k.shape)[()]
 
     def convolve(
@@ -69,15 +69,15 @@ class Weighting(abc.ABC):
         each of `ranges`, or at every sample. Weight that falls beyond the ends or on NaN is dropped and the
         rest renormalised; a gate that loses more than `max_loss` (as in `lidarcore.simulate`) is NaN.
         """
-        values = _checks.floats("profiles", profiles, None)
+        values = checks.floats("profiles", profiles, None)
         if values.ndim == 0 or values.shape[-1] == 0:
             raise InputError("profiles must have at least one sample along their last axis")
         gates = core.convolve(
             self._native(),
             np.ascontiguousarray(values).reshape(-1, values.shape[-1]),
-            _checks.number("start", start),
-            _checks.positive("spacing", spacing),
-            None if ranges is None else _checks.vector("ranges", ranges),
+            checks.number("start", start),
+            checks.positive("spacing", spacing),
+            None if ranges is None else checks.vector("ranges", ranges),
             self._loss_limit(max_loss),
             threads,
         )
@@ -96,7 +96,7 @@ class Weighting(abc.ABC):
         if "weighting" not in attrs:
             return None
         kinds: dict[str, Any] = {kind._kind: kind for kind in (Pulsed, ContinuousWave, Tabulated, Point)}
-        kind = kinds[_checks.choice("the attribute 'weighting'", attrs["weighting"], kinds)]
+        kind = kinds[checks.choice("the attribute 'weighting'", attrs["weighting"], kinds)]
         fields = dataclasses.fields(kind)
         for field in fields:
             if field.default is dataclasses.MISSING and field.name not in attrs:
@@ -129,10 +129,10 @@ class Pulsed(Weighting):
 
     def __post_init__(self) -> None:
         self._set(
-            pulse_fwhm=_checks.number("pulse_fwhm", self.pulse_fwhm, 0),
-            gate_length=_checks.number("gate_length", self.gate_length, 1e-3, 1e5),
-            taper=_checks.number("taper", self.taper, 0, 1),
-            cutoff=_checks.number("cutoff", self.cutoff, 0, 0.99),
+            pulse_fwhm=checks.number("pulse_fwhm", self.pulse_fwhm, 0),
+            gate_length=checks.number("gate_length", self.gate_length, 1e-3, 1e5),
+            taper=checks.number("taper", self.taper, 0, 1),
+            cutoff=checks.number("cutoff", self.cutoff, 0, 0.99),
         )
         if self.pulse_fwhm > 1e-4:
             raise InputError(f"pulse_fwhm is in seconds, such as 370e-9, and cannot be {self.pulse_fwhm:g}")
@@ -173,14 +173,14 @@ class ContinuousWave(Weighting):
 
     def __post_init__(self) -> None:
         self._set(
-            wavelength=_checks.number("wavelength (in metres)", self.wavelength, 1e-7, 1e-4),
-            beam_radius=_checks.number("beam_radius (in metres)", self.beam_radius, 1e-4, 2),
+            wavelength=checks.number("wavelength (in metres)", self.wavelength, 1e-7, 1e-4),
+            beam_radius=checks.number("beam_radius (in metres)", self.beam_radius, 1e-4, 2),
         )
 
     def _range(self, range: float | None) -> float:
         if range is None:
             raise InputError("a continuous-wave weighting depends on the focus distance: pass range=")
-        return _checks.positive("range", range)
+        return checks.positive("range", range)
 
     def half_width(self, range: float) -> float:
         """The half width at half maximum in metres, when focused at `range`."""
@@ -200,8 +200,8 @@ class Tabulated(Weighting):
 
     def __init__(self, offsets: ArrayLike, weights: ArrayLike) -> None:
         self._set(
-            offsets=tuple(_checks.vector("offsets", offsets, increasing=True).tolist()),
-            weights=tuple(_checks.vector("weights", weights).tolist()),
+            offsets=tuple(checks.vector("offsets", offsets, increasing=True).tolist()),
+            weights=tuple(checks.vector("weights", weights).tolist()),
         )
         self._native()  # refuses a table that is no weighting
 

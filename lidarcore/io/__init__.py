@@ -1,11 +1,11 @@
 """Files: one module a format."""
 
-from ._field import open_field
+from ._files._results import open_rays, write_netcdf
+from ._les._field import open_field
 from ._lidar._open_lidar import list_scans, open_lidar
 from ._lidar._open_profile import open_profile
 from ._lidar._write_cfradial import write_cfradial
 from ._mast import open_mast
-from ._results import open_rays, write_netcdf
 
 __all__ = [
     "list_scans",

@@ -3,7 +3,7 @@
 Numbers of equations, tables and sections are those of Türk (2008).
 """
 
-from .._series import make_series
+from .._forms.series import make_series
 from ._average import average
 from ._binning import binned
 from ._climate import availability, gust_factor, summary, weibull, wind_rose

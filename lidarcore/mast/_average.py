@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import _checks
-from .._angles import turn
-from .._checks import Duration, Floats
-from .._errors import InputError
-from .._profile import components, speed_and_direction
-from .._series import DIMS, PLAUSIBLE, bearing, nearest, ratio, require_series, values
+from .._base import checks
+from .._base.angles import turn
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
+from .._forms.profile import components, speed_and_direction
+from .._forms.series import DIMS, PLAUSIBLE, bearing, nearest, ratio, require_series, values
 from ._results import dataset
 from ._windows import Windows, cut
 
@@ -54,9 +54,9 @@ def average(
     A window with less than the share `min_coverage` of its records is NaN.
     """
     series = require_series(series)
-    windows = cut(series, _checks.seconds("window", window), clock=True)
-    gust = _checks.seconds("gust", gust)
-    least = max(1, _checks.number("min_coverage", min_coverage, 0, 1) * windows.capacity - 1e-6)
+    windows = cut(series, checks.seconds("window", window), clock=True)
+    gust = checks.seconds("gust", gust)
+    least = max(1, checks.number("min_coverage", min_coverage, 0, 1) * windows.capacity - 1e-6)
     given = {n: values(series, n) for n in _AVERAGED if n in series and series[n].dims in (DIMS, DIMS[:1])}
     if not given:
         raise InputError(f"the series has nothing to average; it has {', '.join(map(str, series))}")

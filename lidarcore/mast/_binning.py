@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import attributes, variable
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.conventions import attributes, variable
 from ._results import dataset
 
 PERCENTILES = (10, 25, 50, 75, 90)
@@ -41,7 +41,7 @@ def _codes(places: Floats) -> NDArray[np.intp]:
 
 def centred(dim: str, values: Floats, width: float, attrs: dict[str, Any] | None = None) -> Classes:
     """Classes about the multiples of `width`, each with its lower limit. Empty ones in between stay."""
-    width = _checks.positive("width", width)
+    width = checks.positive("width", width)
     with np.errstate(over="ignore"):
         places = np.floor(values / width + 0.5 + 1e-9)
     present = places[np.isfinite(places)]
@@ -56,7 +56,7 @@ def centred(dim: str, values: Floats, width: float, attrs: dict[str, Any] | None
 
 def sectors_of(direction: Floats, count: int) -> Classes:
     """The first sector is centred on north."""
-    count = _checks.count("sectors", count, 1, 360)
+    count = checks.count("sectors", count, 1, 360)
     places = np.floor(direction * count / 360.0 + 0.5 + 1e-9) % count
     return Classes(
         "wind_direction", np.arange(count) * 360 / count, _codes(places), attributes("wind_direction")
@@ -65,11 +65,11 @@ def sectors_of(direction: Floats, count: int) -> Classes:
 
 def classes_of(by: xr.DataArray, width: float | None = None, edges: ArrayLike | None = None) -> Classes:
     dim = str(by.name or "bin")
-    numbers = _checks.floats("by", by.values)
+    numbers = checks.floats("by", by.values)
     numbers = np.where(np.isfinite(numbers), numbers, np.nan)
     attrs = {key: by.attrs[key] for key in ("long_name", "units") if key in by.attrs}
     if edges is not None:
-        limits = _checks.vector("edges", edges, increasing=True)
+        limits = checks.vector("edges", edges, increasing=True)
         if width is not None or limits.size < 2:
             raise InputError("give either a width, or two or more edges")
         inside = (numbers >= limits[0]) & (numbers < limits[-1])
@@ -79,7 +79,7 @@ def classes_of(by: xr.DataArray, width: float | None = None, edges: ArrayLike | 
         codes = pd.Index(np.ravel(by.attrs["flag_values"])).get_indexer(numbers.ravel())
         return Classes(dim, np.array(by.attrs["flag_meanings"].split()), codes.reshape(numbers.shape), attrs)
     if dim == "wind_direction":
-        count = 360 / _checks.number("width", 30 if width is None else width, 1, 360)
+        count = 360 / checks.number("width", 30 if width is None else width, 1, 360)
         if abs(count - round(count)) > 1e-9:
             raise InputError(f"the width of a sector must divide 360 degrees, which {width:g} does not")
         return sectors_of(numbers, round(count))
@@ -99,7 +99,7 @@ def statistics(
     attrs: dict[str, Any],
     settings: dict[str, Any],
 ) -> xr.Dataset:
-    shares = np.unique(_checks.vector("percentiles", percentiles))
+    shares = np.unique(checks.vector("percentiles", percentiles))
     if shares[0] < 0 or shares[-1] > 100:
         raise InputError("percentiles must be between 0 and 100")
     dims, shape = tuple(c.dim for c in classes), tuple(c.labels.size for c in classes)
@@ -165,7 +165,7 @@ def binned(
     classes = [levels_of(wide)] if "height" in wide.dims else []
     classes.append(classes_of(keys.assign_attrs(by.attrs), width, edges))
     settings = {"values": values.name, "by": by.name, "width": width, "edges": edges}
-    return statistics(_checks.floats("values", wide.values), classes, percentiles, values.attrs, settings)
+    return statistics(checks.floats("values", wide.values), classes, percentiles, values.attrs, settings)
 
 
 def _together(first: xr.DataArray, second: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:

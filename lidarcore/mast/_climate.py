@@ -7,10 +7,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
-from .._series import (
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.series import (
     DIMS,
     circular_mean,
     elapsed,
@@ -41,7 +41,7 @@ def availability(series: xr.Dataset, variable: str = "wind_speed", *, by: str | 
     slots = np.rint(elapsed(series) / step)
     starts = time[:1]
     if by is not None:
-        unit = f"datetime64[{_PERIODS[_checks.choice('by', by, _PERIODS)]}]"
+        unit = f"datetime64[{_PERIODS[checks.choice('by', by, _PERIODS)]}]"
         starts = np.arange(time[0].astype(unit), time[-1].astype(unit) + 1).astype("datetime64[ns]")
     first_slots = np.ceil((starts - time[0]) / np.timedelta64(1, "s") / step - 1e-6)
     edges = np.append(np.clip(first_slots, 0, slots[-1] + 1), slots[-1] + 1)
@@ -85,7 +85,7 @@ def wind_rose(
     The direction is that of the nearest vane.
     """
     series, vanes = measuring(series, "wind_speed", "wind_direction"), series
-    limits = _checks.vector("speeds", speeds, increasing=True)
+    limits = checks.vector("speeds", speeds, increasing=True)
     speed = values(series, "wind_speed")
     classes = sectors_of(nearest(vanes, "wind_direction", series["height"].values), sectors)
     windy, calm = (speed >= limits[0]) & (classes.codes >= 0), (speed < limits[0]).sum(axis=0)
@@ -160,6 +160,6 @@ def gust_factor(series: xr.Dataset, *, min_speed: float = 10.0) -> xr.DataArray:
         )
     series = measuring(series, name)
     speed = values(series, "wind_speed")
-    windy = speed > _checks.number("min_speed", min_speed, 0)
+    windy = speed > checks.number("min_speed", min_speed, 0)
     factor = np.where(windy, ratio(values(series, name), speed), np.nan)
     return labelled("gust_factor", factor, time=series["time"], height=series["height"])

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Duration, Floats, Progress
-from .._errors import InputError
-from .._series import DIMS, known_heights, measuring, values
+from .._base import checks
+from .._base.checks import Duration, Floats, Progress
+from .._base.errors import InputError
+from .._forms.series import DIMS, known_heights, measuring, values
 from ._results import dataset
 from ._sonic import FEWEST_SAMPLES, Sonic, detrended, on_raster, without_gaps
 from ._windows import cut
@@ -90,10 +90,10 @@ def eddy_tilt(
     if series.sizes["height"] < 2:
         raise InputError("the tilt needs speeds at two heights, but there is only one")
     z, speed, windows = known_heights(series), values(series, "wind_speed"), cut(series, window)
-    most = round(_checks.seconds("max_delay", max_delay) / windows.step)
+    most = round(checks.seconds("max_delay", max_delay) / windows.step)
     if most < 2 or windows.capacity < FEWEST_SAMPLES:
         raise InputError(f"samples {windows.step:g} s apart are too slow for this window and max_delay")
-    least = max(FEWEST_SAMPLES, _checks.number("min_coverage", min_coverage, 0, 1) * windows.capacity - 1e-6)
+    least = max(FEWEST_SAMPLES, checks.number("min_coverage", min_coverage, 0, 1) * windows.capacity - 1e-6)
     counts = windows.reduce(speed[:, 1:] + speed[:, :-1], "count")
     lag, peak, mean = np.full((3, *counts.shape), np.nan)
     for index, layer in np.argwhere(counts >= least):
@@ -155,7 +155,7 @@ def spectra(
 
     sonic = Sonic(series, window, rotation, detrend, sections, min_coverage)
     step, seconds = sonic.windows.step, sonic.windows.seconds
-    highest = 0.2 / step if max_frequency is None else _checks.positive("max_frequency", max_frequency)
+    highest = 0.2 / step if max_frequency is None else checks.positive("max_frequency", max_frequency)
     size = int(on_raster(np.array([0, round(seconds * 1e9)], "datetime64[ns]"), step)[-1])
     lines = np.fft.rfftfreq(size, step)[1:]
     _, band = np.unique(np.floor(_BANDS_PER_DECADE * np.log10(lines / lines[0])), return_inverse=True)

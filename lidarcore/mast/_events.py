@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
-from .._checks import Duration, Floats
-from .._conventions import variable
+from .._base import checks
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
+from .._base.time import timedeltas
 from .._core import events as core
-from .._errors import InputError
-from .._series import DIMS, interval, level, ratio, require_series
-from .._time import timedeltas
+from .._forms.conventions import variable
+from .._forms.series import DIMS, interval, level, ratio, require_series
 from ._average import average
 from ._binning import centred
 from ._iec import GUST_PERIOD, RISE_PERIOD, TURN_PERIOD, Turbine, gust_shape
@@ -27,7 +27,7 @@ def _column(series: xr.Dataset, name: str, index: int) -> Floats:
     """Unlike `values` this makes no pass over the data: the kernels know a gap when they see one."""
     if series[name].dims != DIMS:
         raise InputError(f"{name} must be on (time, height), not {series[name].dims}")
-    return _checks.floats(name, series[name].values[:, index])
+    return checks.floats(name, series[name].values[:, index])
 
 
 def _has_data(column: Floats) -> bool:
@@ -36,7 +36,7 @@ def _has_data(column: Floats) -> bool:
 
 def _levels(series: xr.Dataset, name: str, heights: ArrayLike | None = None) -> list[int]:
     if heights is not None:
-        return sorted({level(series, z) for z in _checks.vector("heights", heights)})
+        return sorted({level(series, z) for z in checks.vector("heights", heights)})
     found = [index for index in range(series.sizes["height"]) if _has_data(_column(series, name, index))]
     if not found:
         raise InputError(f"the series has no valid {name}")
@@ -79,18 +79,18 @@ def find_gusts(
     about it.
     """
     series = require_series(series, "wind_speed")
-    step, period = interval(series), _checks.seconds("period", period)
-    threshold = _checks.number("threshold", threshold, 0.1, 1)
+    step, period = interval(series), checks.seconds("period", period)
+    threshold = checks.number("threshold", threshold, 0.1, 1)
     length = int(period / step + 1e-3) + 1
     if not 8 <= length <= 100_000:
         raise InputError(
             f"a gust of {period:g} s must span 8 to 100000 samples, but they are {step:g} s apart"
         )
-    shifts = int(np.clip(np.ceil(step / _checks.seconds("resolution", resolution) - 1e-3), 1, _MOST_SHIFTS))
+    shifts = int(np.clip(np.ceil(step / checks.seconds("resolution", resolution) - 1e-3), 1, _MOST_SHIFTS))
     middles = step * ((length - 1) / 2 + (np.arange(shifts) - shifts // 2) / shifts)
     shapes = gust_shape((step * np.arange(length) - middles[:, None]) / period + 0.5)
     time, levels = series["time"].values, _levels(series, "wind_speed", heights)
-    threads = _checks.threads(threads)
+    threads = checks.threads(threads)
     tables, observed = [], []
     for index in levels:
         speed = _column(series, "wind_speed", index)
@@ -128,11 +128,11 @@ def _find_changes(
         # A change of direction is the same in any instrument's axes.
         series = series.assign(wind_direction=np.degrees(np.arctan2(series["u"], series["v"])))
     series = series[["wind_speed", "wind_direction"]]
-    if averaging is not None and _checks.seconds("averaging", averaging) > 1.5 * interval(series):
+    if averaging is not None and checks.seconds("averaging", averaging) > 1.5 * interval(series):
         series = average(series, averaging, gust=1e-9)
     windows, period = (
-        cut(series, _checks.seconds("window", window), clock=True),
-        _checks.seconds("period", period),
+        cut(series, checks.seconds("window", window), clock=True),
+        checks.seconds("period", period),
     )
     lag = round(period / windows.step)
     if not 1 <= lag <= windows.capacity or abs(lag * windows.step - period) > 0.05 * period:
@@ -142,7 +142,7 @@ def _find_changes(
         )
     z, ticks = series["height"].values, _ticks(series["time"].values)
     levels, vanes = _levels(series, "wind_speed", heights), _levels(series, "wind_direction")
-    threads = _checks.threads(threads)
+    threads = checks.threads(threads)
     tables, observed = [], []
     for index in levels:
         vane = vanes[np.nan_to_num(np.abs(z[vanes] - z[index])).argmin()]
@@ -258,7 +258,7 @@ def event_frequencies(
         ),
         "exceedance_count": (dims, beyond),
         "exceedance_rate": (dims, ratio(beyond, years)),
-        "design_rate": 1 / _checks.positive("recurrence", recurrence),
+        "design_rate": 1 / checks.positive("recurrence", recurrence),
         "observed_duration": ("height", durations),
     }
     settings = {"turbine": turbine, "width": width, "event_kind": events.attrs["event_kind"]}

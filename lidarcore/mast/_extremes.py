@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
-from .._checks import Duration, Floats
-from .._conventions import variable as describe
-from .._errors import DataWarning, InputError
-from .._series import AT_SURFACE, at_level, interval, require_series, values
-from .._time import timedeltas
+from .._base import checks
+from .._base.checks import Duration, Floats
+from .._base.errors import DataWarning, InputError
+from .._base.time import timedeltas
+from .._forms.conventions import variable as describe
+from .._forms.series import AT_SURFACE, at_level, interval, require_series, values
 from ._results import YEAR, above_zero, dataset
 
 _TRIALS = 2000
@@ -207,13 +207,13 @@ def extreme_wind(
         For ``"annual"``: by ``"likelihood"`` or ``"moments"``; the month in which a year begins; and the
         share of its records that a year needs.
     """
-    _checks.choice("method", method, ("storms", "annual", "gumbel"))
-    _checks.choice("fit", fit, ("likelihood", "moments"))
-    periods = np.unique(_checks.vector("return_periods", return_periods))
+    checks.choice("method", method, ("storms", "annual", "gumbel"))
+    checks.choice("fit", fit, ("likelihood", "moments"))
+    periods = np.unique(checks.vector("return_periods", return_periods))
     if periods[0] <= 0 or periods.size > 200:
         raise InputError("return_periods must be at most 200 positive numbers of years")
-    threshold = None if threshold is None else _checks.number("threshold", threshold)
-    gap = timedeltas(_checks.number("separation", _checks.seconds("separation", separation), 0, YEAR / 2))
+    threshold = None if threshold is None else checks.number("threshold", threshold)
+    gap = timedeltas(checks.number("separation", checks.seconds("separation", separation), 0, YEAR / 2))
     series = (
         require_series(series, variable) if variable in AT_SURFACE else at_level(series, variable, height)
     )
@@ -227,15 +227,15 @@ def extreme_wind(
     )
     settings: dict[str, Any] = {"method": method, "variable": variable, "interval": record.step}
     if method == "gumbel":
-        tail = _all_records(record, periods, threshold, _checks.positive("width", width))
+        tail = _all_records(record, periods, threshold, checks.positive("width", width))
         settings |= {"threshold": tail.extremes[0], "width": width}
     elif method == "storms":
         tail = _storms(record, periods, threshold, gap)
         settings |= {"threshold": tail.location, "separation": separation}
     else:
         month, share = (
-            _checks.count("first_month", first_month, 1, 12),
-            _checks.number("min_coverage", min_coverage, 0, 1),
+            checks.count("first_month", first_month, 1, 12),
+            checks.number("min_coverage", min_coverage, 0, 1),
         )
         tail = _annual(record, periods, gap, fit, month, share)
         settings |= {"fit": fit, "first_month": month, "min_coverage": share, "separation": separation}

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
-from .._series import known_heights
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.series import known_heights
 from ._intensity import require_intensity
 from ._results import above_zero, dataset, formula, from_zero
 from ._sea import CHARNOCK, sea_roughness
@@ -35,8 +35,8 @@ def _ramp(phase: Floats) -> Floats:
 
 def _class_value(name: str, value: str | float, table: Mapping[str, float], highest: float) -> float:
     if isinstance(value, str):
-        return table[_checks.choice(name, value, table)]
-    return _checks.positive(name, _checks.number(name, value, 0, highest))
+        return table[checks.choice(name, value, table)]
+    return checks.positive(name, checks.number(name, value, 0, highest))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -61,7 +61,7 @@ class Turbine:
 
     def __post_init__(self) -> None:
         for name in ("hub_height", "rotor_diameter"):
-            object.__setattr__(self, name, _checks.positive(name, getattr(self, name)))
+            object.__setattr__(self, name, checks.positive(name, getattr(self, name)))
         _ = self.reference_speed, self.reference_intensity
 
     @property
@@ -154,7 +154,7 @@ def offshore_turbulence(
 
     `intensity_at_15` is the mean turbulence intensity at 15 m/s, as a fraction.
     """
-    spread = 1.28 * _SPREAD * _checks.number("intensity_at_15", intensity_at_15, 0, 1)
+    spread = 1.28 * _SPREAD * checks.number("intensity_at_15", intensity_at_15, 0, 1)
     return formula(
         "wind_speed_std",
         lambda v, z: _mechanical(v, z, charnock) + spread,
@@ -173,9 +173,9 @@ def modified_offshore_turbulence(
     charnock: float = CHARNOCK,
 ) -> Any:
     """The thesis's form of `offshore_turbulence` (6.5), which also follows light winds."""
-    a = _checks.number("factor", factor)
-    spread = _SPREAD * _checks.number("intensity_at_15", intensity_at_15, 0, 1)
-    spread *= _checks.positive("least_intensity_speed", least_intensity_speed)
+    a = checks.number("factor", factor)
+    spread = _SPREAD * checks.number("intensity_at_15", intensity_at_15, 0, 1)
+    spread *= checks.positive("least_intensity_speed", least_intensity_speed)
 
     def sigma(speed: Floats, z: Floats) -> Floats:
         return a * _mechanical(speed, z, charnock) + spread / above_zero(speed)
@@ -198,7 +198,7 @@ def fit_offshore_turbulence(
         raise InputError("the intensities lack the 90th percentile")
     speed, heights = table["wind_speed"].values, known_heights(table)
     measured = table["percentiles"].sel(percentile=90).values
-    usable = (table["record_count"].values >= _checks.count("min_count", min_count)) & (speed > 0)
+    usable = (table["record_count"].values >= checks.count("min_count", min_count)) & (speed > 0)
     usable &= np.isfinite(measured) & np.isfinite(table["mean"].values)
     parameters, model = np.full((3, heights.size), np.nan), np.full(measured.shape, np.nan)
     for row, (z, used) in enumerate(zip(heights, usable, strict=True)):

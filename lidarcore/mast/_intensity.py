@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._conventions import attributes
-from .._errors import InputError
-from .._gaps import infinities_as_gaps
-from .._series import measuring, nearest, ratio, require_series, values
+from .._base import checks
+from .._base.errors import InputError
+from .._forms.conventions import attributes
+from .._forms.gaps import infinities_as_gaps
+from .._forms.series import measuring, nearest, ratio, require_series, values
 from ._binning import PERCENTILES, centred, levels_of, sectors_of, statistics
 from ._results import labelled
 
@@ -30,7 +30,7 @@ def turbulence_intensity(
     for no further classes. Records slower than `min_speed` are left out. The direction is that of the nearest
     vane.
     """
-    _checks.choice("by", by, ("speed", "sector", "both", "height"))
+    checks.choice("by", by, ("speed", "sector", "both", "height"))
     whole = require_series(series, "wind_speed")
     if "wind_speed_std" not in whole:
         if "turbulence_intensity" not in whole:
@@ -40,7 +40,7 @@ def turbulence_intensity(
         whole = whole.assign(wind_speed_std=whole["turbulence_intensity"] * whole["wind_speed"])
     series = measuring(whole, "wind_speed_std")
     speed = values(series, "wind_speed")
-    speed = np.where(speed >= _checks.number("min_speed", min_speed, 0), speed, np.nan)
+    speed = np.where(speed >= checks.number("min_speed", min_speed, 0), speed, np.nan)
     intensity = ratio(values(series, "wind_speed_std"), speed)
     classes = [levels_of(series)]
     if by in ("sector", "both"):
@@ -68,9 +68,9 @@ def extrapolate_intensity(
     and is NaN if there are fewer than three.
     """
     table = require_intensity(intensity)
-    speed, target = table["wind_speed"].values, _checks.positive("wind_speed", wind_speed)
-    usable = table["record_count"].values >= _checks.count("min_count", min_count)
-    usable &= speed >= _checks.number("min_speed", min_speed)
+    speed, target = table["wind_speed"].values, checks.positive("wind_speed", wind_speed)
+    usable = table["record_count"].values >= checks.count("min_count", min_count)
+    usable &= speed >= checks.number("min_speed", min_speed)
     estimates = [
         np.polyval(np.polyfit(speed[used], mean[used], 1), target) if used.sum() >= 3 else np.nan
         for mean, used in zip(table["mean"].values, usable, strict=True)

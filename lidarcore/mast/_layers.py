@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import attributes
-from .._errors import InputError
-from .._series import measuring, ratio, values
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.conventions import attributes
+from .._forms.series import measuring, ratio, values
 from ._binning import centred, levels_of, statistics
 from ._results import above_zero, class_attributes, dataset, formula, from_zero
 
@@ -17,7 +17,7 @@ _EARTH_ROTATION = 7.2921e-5
 
 
 def _coriolis(latitude: float) -> float:
-    degrees = _checks.number("latitude", latitude, -90, 90)
+    degrees = checks.number("latitude", latitude, -90, 90)
     if degrees == 0:
         raise InputError("on the equator there is no Coriolis force to limit the boundary layer")
     return 2 * _EARTH_ROTATION * abs(float(np.sin(np.radians(degrees))))
@@ -25,7 +25,7 @@ def _coriolis(latitude: float) -> float:
 
 def boundary_layer_height(friction_velocity: Any, *, latitude: float, factor: float = 0.3) -> Any:
     """The height a u*/|f| of a neutral boundary layer (3.29)."""
-    scale = _checks.positive("factor", factor) / _coriolis(latitude)
+    scale = checks.positive("factor", factor) / _coriolis(latitude)
     return formula(
         "neutral_layer_height", lambda u: scale * from_zero(u), friction_velocity=friction_velocity
     )
@@ -48,8 +48,8 @@ def sigma_w_ratio(scaled_height: Any, *, model: str = "logarithmic", surface_rat
     ``"logarithmic"`` is 0.12 ln(z f/u*) + 1.99 (3.31b). ``"linear"`` lets the square rise by 20.5 z f/u*
     (3.31a) from that of `surface_ratio`. The thesis prints the rise alone, which ``surface_ratio=0`` gives.
     """
-    logarithmic = _checks.choice("model", model, ("logarithmic", "linear")) == "logarithmic"
-    surface = _checks.number("surface_ratio", surface_ratio, 0)
+    logarithmic = checks.choice("model", model, ("logarithmic", "linear")) == "logarithmic"
+    surface = checks.number("surface_ratio", surface_ratio, 0)
 
     def law(x: Floats) -> Floats:
         return (
@@ -78,14 +78,14 @@ def prandtl_layer(
     """
     fluxes = measuring(fluxes, "friction_velocity", "wind_speed", "wind_speed_std", "stability_parameter")
     share = ratio(values(fluxes, "wind_speed_std"), values(fluxes, "friction_velocity")) ** 2
-    share[~(np.abs(values(fluxes, "stability_parameter")) < _checks.positive("neutral", neutral))] = np.nan
+    share[~(np.abs(values(fluxes, "stability_parameter")) < checks.positive("neutral", neutral))] = np.nan
     speeds = centred("wind_speed", values(fluxes, "wind_speed"), width)
     table = statistics(share, [levels_of(fluxes), speeds], 50, {}, {})
     mean, count = table["mean"].values, table["record_count"].values
-    known = (count >= _checks.count("min_count", min_count)) & (
-        speeds.labels >= _checks.number("min_speed", min_speed)
+    known = (count >= checks.count("min_count", min_count)) & (
+        speeds.labels >= checks.number("min_speed", min_speed)
     )
-    kind = np.where(known, np.where(mean >= _checks.positive("threshold", threshold), 1.0, 2.0), np.nan)
+    kind = np.where(known, np.where(mean >= checks.positive("threshold", threshold), 1.0, 2.0), np.nan)
     ekman_ahead = np.cumsum((kind == 2)[:, ::-1], axis=1)[:, ::-1] > 0
     transition = np.fmin.reduce(np.where((kind == 1) & ~ekman_ahead, speeds.labels, np.nan), axis=1)
     dims = ("height", "wind_speed")

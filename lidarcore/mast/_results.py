@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._conventions import attributes, finish
-from .._errors import InputError
+from .._base import checks
+from .._base.errors import InputError
+from .._forms.conventions import attributes, finish
 
 YEAR = 365.25 * 86400
 
@@ -40,7 +40,7 @@ def formula(name: str, function: Callable[..., Any], **arguments: Any) -> Any:
     """Applies `function` to numbers, arrays or DataArrays, which broadcast. Infinities become NaN."""
 
     def apply(*arrays: Any) -> Any:
-        checked = [_checks.floats(key, array) for key, array in zip(arguments, arrays, strict=True)]
+        checked = [checks.floats(key, array) for key, array in zip(arguments, arrays, strict=True)]
         try:
             np.broadcast_shapes(*(array.shape for array in checked))
         except ValueError:

@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Duration, Floats
-from .._conventions import attributes, flag_attributes
-from .._errors import InputError
-from .._series import DIMS, PLAUSIBLE, in_sector, interval, level, nearest, require_series, values
+from .._base import checks
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
+from .._forms.conventions import attributes, flag_attributes
+from .._forms.series import DIMS, PLAUSIBLE, in_sector, interval, level, nearest, require_series, values
 from ._results import dataset
 
 Sectors: TypeAlias = Sequence[float] | Sequence[Sequence[float]]
@@ -56,7 +56,7 @@ _DAY = 86400.0
 
 
 def sector_list(name: str, sectors: Sectors) -> Floats:
-    array = _checks.floats(name, sectors)
+    array = checks.floats(name, sectors)
     if array.ndim not in (1, 2) or array.shape[-1] != 2 or not (np.abs(array) <= 360).all():
         raise InputError(f"{name} must be pairs of directions, such as (350, 20), which run clockwise")
     return array.reshape(-1, 2)
@@ -144,17 +144,17 @@ def screen(
     if not isinstance(limits, Mapping | None):
         raise InputError("limits must be a mapping, such as {'wind_speed': (0, 50)}")
     for name, given in (limits or {}).items():
-        pair = _checks.floats(f"limits[{name!r}]", given)
+        pair = checks.floats(f"limits[{name!r}]", given)
         if name not in result.data_vars or pair.shape != (2,) or not pair[0] <= pair[1]:
             raise InputError(f"limits[{name!r}] must be (lowest, highest) of a variable of the series")
         ranges[name] = (float(pair[0]), float(pair[1]))
-    factor = None if spike is None else _checks.positive("spike", spike)
+    factor = None if spike is None else checks.positive("spike", spike)
     step = interval(result) if result.sizes["time"] > 1 else 1.0
     least = None
     if isinstance(stuck, str) and stuck == "auto":
         least = (max(6, 60 / step), max(24, _DAY / step if step >= 60 else 600 / step))
     elif stuck is not None:
-        least = (max(2, _checks.seconds("stuck", stuck) / step),) * 2
+        least = (max(2, checks.seconds("stuck", stuck) / step),) * 2
     dims = [dim for dim in (*DIMS, "boom") if dim in result.dims]
     flags = xr.Variable(dims, np.zeros([result.sizes[dim] for dim in dims], np.uint16))
     tests = [str(flag.name).lower() for flag in ScreeningFlag]
@@ -170,7 +170,7 @@ def screen(
             result[other] = result[other].where(~_on(bad, result[other].variable))
 
     for name, (low, high) in ranges.items():
-        array = _checks.floats(name, result[name].values)
+        array = checks.floats(name, result[name].values)
         remove(name, (array < low) | (array > high), ScreeningFlag.OUT_OF_RANGE, _DEPENDENT.get(name, ()))
     for name, smallest in _SENSORS.items():
         if name not in result:

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._constants import GRAVITY, KARMAN
-from .._conventions import variable
-from .._series import at_level, in_sector, nearest, values
+from .._base import checks
+from .._base.checks import Floats
+from .._base.constants import GRAVITY, KARMAN
+from .._forms.conventions import variable
+from .._forms.series import at_level, in_sector, nearest, values
 from ._results import above_zero, dataset, formula, from_zero
 from ._screening import Sectors, sector_list
 
@@ -19,7 +19,7 @@ CHARNOCK = 0.011
 
 def charnock_roughness(friction_velocity: Any, *, charnock: float = CHARNOCK) -> Any:
     """The roughness length α u*²/g (3.20)."""
-    factor = _checks.positive("charnock", charnock) / GRAVITY
+    factor = checks.positive("charnock", charnock) / GRAVITY
     return formula(
         "roughness_length", lambda u: factor * from_zero(u) ** 2, friction_velocity=friction_velocity
     )
@@ -29,7 +29,7 @@ def sea_roughness(wind_speed: Any, height: Any, *, charnock: float = CHARNOCK) -
     """Charnock's roughness length under a neutral wind of this speed at this height (6.3)."""
     from scipy.special import lambertw
 
-    factor = KARMAN * np.sqrt(_checks.positive("charnock", charnock) / GRAVITY)
+    factor = KARMAN * np.sqrt(checks.positive("charnock", charnock) / GRAVITY)
 
     def roughness(speed: Floats, z: Floats) -> Floats:
         # With y = ln(z/z0), the equation reads (-y/2) exp(-y/2) = x. Its other branch has z0 near z.
@@ -68,7 +68,7 @@ def garratt_drag(wind_speed: Any) -> Any:
 
 def phase_speed(period: Any, *, depth: float | None = None) -> Any:
     """Of linear waves with this period, in water of this depth; deep by default."""
-    metres = None if depth is None else _checks.positive("depth", depth)
+    metres = None if depth is None else checks.positive("depth", depth)
 
     def speed(seconds: Floats) -> Floats:
         omega = 2 * np.pi / above_zero(seconds)
@@ -106,7 +106,7 @@ def fit_wave_height(
     ``wave_height`` is the parabola at `speeds`, an extrapolation beyond ``wind_speed_max``.
     """
     speed = values(wind := at_level(series, "wind_speed", height), "wind_speed")[:, 0]
-    waves, targets = values(wind, "wave_height"), _checks.vector("speeds", speeds)
+    waves, targets = values(wind, "wave_height"), checks.vector("speeds", speeds)
     bounds = sector_list("sectors", (0, 360) if sectors is None else sectors)
     direction = (
         0 * speed if sectors is None else nearest(series, "wind_direction", wind["height"].values)[:, 0]

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._angles import turn
-from .._checks import Floats
-from .._constants import KARMAN
-from .._errors import InputError
-from .._series import known_heights, listed, mean_of_valid, measuring, nearest, values
+from .._base import checks
+from .._base.angles import turn
+from .._base.checks import Floats
+from .._base.constants import KARMAN
+from .._base.errors import InputError
+from .._forms.series import known_heights, listed, mean_of_valid, measuring, nearest, values
 from ._binning import classes_of, sectors_of
 from ._results import above_zero, dataset, formula, from_zero, labelled
 
@@ -68,7 +68,7 @@ def _common_records(
         raise InputError(
             f"the speeds at {listed(levels)} have no record in common; choose fewer with heights"
         )
-    windy = (speed > _checks.number("min_speed", min_speed, 0)).all(axis=1, keepdims=True)
+    windy = (speed > checks.number("min_speed", min_speed, 0)).all(axis=1, keepdims=True)
     if not windy.any():
         raise InputError(f"no record exceeds {min_speed:g} m/s at all of {listed(levels)}; lower min_speed")
     return series, np.where(windy, speed, np.nan)
@@ -150,7 +150,7 @@ def veer(series: xr.Dataset, *, heights: ArrayLike | None = None, min_speed: flo
         raise InputError(
             f"the directions at {listed(z)} have no record in common; choose others with heights"
         )
-    least = _checks.number("min_speed", min_speed, 0)
+    least = checks.number("min_speed", min_speed, 0)
     if least > 0 and "wind_speed" in vanes:
         turning = np.where((nearest(series, "wind_speed", z) >= least).all(axis=1), turning, np.nan)
     return labelled("wind_veer", turning, time=vanes["time"]).assign_attrs(layer_bottom=z[0], layer_top=z[1])

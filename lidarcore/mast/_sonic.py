@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Duration, Floats, Progress
-from .._constants import GRAVITY, KARMAN
-from .._conventions import variable
-from .._errors import InputError
-from .._profile import speed_and_direction
-from .._series import DIMS, measuring, ratio, values
+from .._base import checks
+from .._base.checks import Duration, Floats, Progress
+from .._base.constants import GRAVITY, KARMAN
+from .._base.errors import InputError
+from .._forms.conventions import variable
+from .._forms.profile import speed_and_direction
+from .._forms.series import DIMS, measuring, ratio, values
 from ._results import dataset
 from ._windows import Windows, cut
 
@@ -85,9 +85,9 @@ class Sonic:
     ) -> None:
         self.series = measuring(series, "w", "u", "v")
         self.windows: Windows = cut(self.series, window)
-        self.rotation = _checks.choice("rotation", rotation, ("double", "yaw", "none"))
-        self.linear = _checks.choice("detrend", detrend, ("mean", "linear")) == "linear"
-        self.sections = _checks.count("sections", sections, 1, 10_000)
+        self.rotation = checks.choice("rotation", rotation, ("double", "yaw", "none"))
+        self.linear = checks.choice("detrend", detrend, ("mean", "linear")) == "linear"
+        self.sections = checks.count("sections", sections, 1, 10_000)
         self.fewest = FEWEST_SAMPLES * self.sections
         if self.windows.capacity < self.fewest:
             raise InputError(
@@ -99,7 +99,7 @@ class Sonic:
         self.wind[:, np.isnan(self.wind).any(axis=0)] = np.nan
         self.counts = self.windows.reduce(self.wind[0], "count")
         self.least = max(
-            self.fewest, _checks.number("min_coverage", min_coverage, 0, 1) * self.windows.capacity - 1e-6
+            self.fewest, checks.number("min_coverage", min_coverage, 0, 1) * self.windows.capacity - 1e-6
         )
         self.settings = {"window": self.windows.seconds, "rotation": rotation, "detrend": detrend}
         self.settings |= {"sections": sections, "min_coverage": min_coverage}

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Floats
-from .._constants import GRAVITY, KARMAN
-from .._errors import InputError
-from .._series import (
+from .._base import checks
+from .._base.checks import Floats
+from .._base.constants import GRAVITY, KARMAN
+from .._base.errors import InputError
+from .._forms.series import (
     DIMS,
     known_heights,
     level,
@@ -91,8 +91,8 @@ def bulk_richardson(
     if usable.size == 0:
         raise InputError(f"no thermometer ({listed(z)}) lies near the anemometers ({listed(reach)})")
     at_sea = "water_temperature" in series and np.isfinite(values(series, "water_temperature")).any()
-    bottom = (0.0 if at_sea else usable[0]) if lower is None else _checks.number("lower", lower, 0)
-    top = usable[0 if bottom == 0 else -1] if upper is None else _checks.number("upper", upper)
+    bottom = (0.0 if at_sea else usable[0]) if lower is None else checks.number("lower", lower, 0)
+    top = usable[0 if bottom == 0 else -1] if upper is None else checks.number("upper", upper)
     if top <= bottom:
         raise InputError(
             "this needs temperatures at two heights, or at one and in the water, with upper above lower"
@@ -142,7 +142,7 @@ def stability_class(*, richardson: Any = None, stability: Any = None, limits: An
     """
     if (richardson is None) == (stability is None):
         raise InputError("give either richardson or stability")
-    edges = _checks.floats(
+    edges = checks.floats(
         "limits", _LIMITS["obukhov" if richardson is None else "richardson"] if limits is None else limits
     )
     if edges.shape != (4,) or not (edges[1:] > edges[:-1]).all():

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Duration, Floats
-from .._errors import InputError
-from .._series import interval
-from .._time import timedeltas
-from .._windows import on_the_clock
+from .._base import checks
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
+from .._base.time import timedeltas
+from .._forms.series import interval
+from .._forms.windows import on_the_clock
 
 _MOST_WINDOWS = 10_000_000
 
@@ -54,7 +54,7 @@ def cut(series: xr.Dataset, window: Duration | None, *, clock: bool = False) -> 
     late = timedeltas(step / 2 if closing else 0)
     first, last = time[0] - late, time[-1] - late
     span = (last - first) / np.timedelta64(1, "s") + step
-    seconds = span if window is None else _checks.number("window", _checks.seconds("window", window), 0, 4e9)
+    seconds = span if window is None else checks.number("window", checks.seconds("window", window), 0, 4e9)
     if seconds < step * (1 - 1e-3):
         raise InputError(f"a window of {seconds:g} s is shorter than the {step:g} s between the records")
     length = timedeltas(seconds)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 
 _MOST_CORNERS = 1000
 _MOST_AREAS = 100
@@ -14,7 +14,7 @@ _MOST_AREAS = 100
 
 def polygon(name: str, area: Any) -> Floats:
     """The corners on (corner, 2) of a point, of a box given by two opposite corners, or of a polygon."""
-    corners = np.atleast_2d(_checks.floats(name, area))
+    corners = np.atleast_2d(checks.floats(name, area))
     if corners.ndim != 2 or corners.shape[1] != 2 or not 0 < len(corners) <= _MOST_CORNERS:
         raise InputError(
             f"{name} must be a point (x, y), two opposite corners, or up to {_MOST_CORNERS} corners"

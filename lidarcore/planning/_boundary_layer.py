@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._constants import KARMAN
-from .._conventions import finish
-from .._errors import InputError
+from .._base import checks
+from .._base.constants import KARMAN
+from .._base.errors import InputError
+from .._forms.conventions import finish
 
 _EARTH_ROTATION = 7.2921e-5
 _DECAY, _SATURATION = 0.8, 2.5  # C₁ and C₂
@@ -41,17 +41,17 @@ def boundary_layer(
     c_u, c_v, kolmogorov
         σ_u / u* and σ_v / u* in neutral air, and the constant of the longitudinal spectrum.
     """
-    z = _checks.vector("height", height)
-    friction = _checks.positive("friction_velocity", friction_velocity)
-    roughness = _checks.positive("roughness_length", roughness_length)
+    z = checks.vector("height", height)
+    friction = checks.positive("friction_velocity", friction_velocity)
+    roughness = checks.positive("roughness_length", roughness_length)
     neutral = np.ndim(obukhov_length) == 0 and obukhov_length in (math.inf, -math.inf)
-    if not neutral and abs(_checks.number("obukhov_length", obukhov_length)) < 15 * roughness:
+    if not neutral and abs(checks.number("obukhov_length", obukhov_length)) < 15 * roughness:
         raise InputError(
             "obukhov_length must be at least 15 roughness lengths in size, or infinite if neutral"
         )
     if (z <= roughness).any():
         raise InputError(f"height must lie above the roughness length, {roughness:g} m")
-    c_u, c_v = _checks.positive("c_u", c_u), _checks.positive("c_v", c_v)
+    c_u, c_v = checks.positive("c_u", c_u), checks.positive("c_v", c_v)
     if c_v > c_u:
         raise InputError("c_v must not exceed c_u")
 
@@ -63,12 +63,12 @@ def boundary_layer(
     dissipation = friction**3 / (KARMAN * z) * (shear - zeta)
     buoyancy = np.sqrt(1 - zeta / shear)
     sigma = friction * np.sqrt(c_v**2 * buoyancy + (c_u**2 - c_v**2) / buoyancy)
-    constant = (0.394 / _checks.positive("kolmogorov", kolmogorov)) ** 1.5
+    constant = (0.394 / checks.positive("kolmogorov", kolmogorov)) ** 1.5
     scale = constant * sigma**3 / dissipation
 
     depth = boundary_layer_height
     if latitude is not None:
-        coriolis = 2 * _EARTH_ROTATION * math.sin(math.radians(_checks.number("latitude", latitude, -90, 90)))
+        coriolis = 2 * _EARTH_ROTATION * math.sin(math.radians(checks.number("latitude", latitude, -90, 90)))
         if depth is not None or coriolis == 0:
             raise InputError("give either boundary_layer_height, or a latitude off the equator")
         depth = KARMAN * friction / abs(coriolis)
@@ -77,7 +77,7 @@ def boundary_layer(
             raise InputError(
                 "the model of the whole boundary layer is for neutral air: leave out obukhov_length"
             )
-        depth = _checks.positive("boundary_layer_height", depth)
+        depth = checks.positive("boundary_layer_height", depth)
         sigma, scale = sigma * np.exp(-_DECAY * z / depth), scale / (1 + _SATURATION * scale / depth)
         dissipation = constant * sigma**3 / scale
 

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Duration, Floats, Progress
-from .._errors import InputError
-from .._plane import Frame, finish_plane
+from .._base import checks
+from .._base.checks import Duration, Floats, Progress
+from .._base.errors import InputError
+from .._forms.plane import Frame, finish_plane
 from ..instrument import Lidar
 from ..scans import Scan
 from ..scans._schedule import Pace
@@ -26,14 +26,14 @@ _BIASES = ("estimator_bias", "in_plane_bias", "out_of_plane_bias")
 
 
 def wind_vector(name: str, values: ArrayLike) -> Floats:
-    vector = _checks.vector(name, values)
+    vector = checks.vector(name, values)
     if vector.size not in (2, 3) or np.abs(vector).max() > 200:
         raise InputError(f"{name} must be (u, v) or (u, v, w), each at most 200 in size, not {values!r}")
     return np.append(vector, 0.0)[:3]
 
 
 def _angles(name: str, values: ArrayLike) -> Floats:
-    angles = _checks.vector(name, values)
+    angles = checks.vector(name, values)
     if angles.size > 2 or (angles < 0).any() or (angles > 10).any():
         raise InputError(f"{name} must be 0 to 10 degrees, for both angles or as (azimuth, elevation)")
     return np.radians(np.broadcast_to(angles, 2))
@@ -88,15 +88,15 @@ def error_budget(
     """
     pairs = checked_pairs(lidars, 2)
     mean, slope = wind_vector("wind", wind), wind_vector("shear", shear)
-    variance = _checks.number("variance", variance, 0, 1e4)
-    outer_scale = _checks.number("outer_scale", outer_scale, 1e-2, 1e6)
+    variance = checks.number("variance", variance, 0, 1e4)
+    outer_scale = checks.number("outer_scale", outer_scale, 1e-2, 1e6)
     jitter, offsets = _angles("pointing_error", pointing_error), _angles("pointing_bias", pointing_bias)
-    velocity_bias = _checks.number("velocity_bias", velocity_bias, 0)
-    _checks.choice("reference", reference, ("cell", "point"))
+    velocity_bias = checks.number("velocity_bias", velocity_bias, 0)
+    checks.choice("reference", reference, ("cell", "point"))
     if interval is None:
         cycles = [scan._timetable(Pace.of(lidar)).cycle for lidar, scan in pairs]
         interval = max(cycles) * (1 if math.isclose(min(cycles), max(cycles), rel_tol=1e-3) else 2)
-    length = _checks.seconds("interval", interval)
+    length = checks.seconds("interval", interval)
 
     instruments = [lidar for lidar, _ in pairs]
     rays = [empty_rays(*pair, _INTERVALS * length + 1 / pair[0].rate) for pair in pairs]

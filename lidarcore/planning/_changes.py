@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Duration
+from .._base import checks
+from .._base.checks import Duration
+from .._base.errors import InputError
+from .._base.time import datetimes
 from .._core import plane as core
-from .._errors import InputError
-from .._plane import DIMS, check_size, finish_plane
-from .._time import datetimes
+from .._forms.plane import DIMS, check_size, finish_plane
 from ..instrument import Pulsed, Weighting
 from ..wind._beams import Beams, Intervals, gather, whole_sweeps
 from ..wind._cells import MAX_TILT, Cells, PlaneRays, choose_frame
@@ -52,13 +52,13 @@ def sweep_changes(
     *arrays, _, noise = on_plane.native(Intervals(sweeps[:, 0], lidar.sweep_duration), np.float32, 0.0)
     velocity, flags, ranges, table = arrays
     means = np.empty((len(sweeps), cells.y.size * cells.x.size), np.float32)
-    threads = _checks.threads(threads)
+    threads = checks.threads(threads)
     bounds = np.searchsorted(lidar.time, sweeps)
     core.cell_means((velocity, flags, ranges, table, bounds, noise), cells.native(), means, threads)
 
     changes = np.abs(np.diff(means, axis=0))
     changes[sweeps[1:, 0] - sweeps[:-1, 1] > 2 * lidar.sweep_duration] = np.nan  # across a pause
-    length = float(np.ptp(sweeps)) if window is None else _checks.seconds("window", window)
+    length = float(np.ptp(sweeps)) if window is None else checks.seconds("window", window)
     slots, firsts = np.unique((sweeps[1:, 0] - sweeps[0, 0]) // length, return_index=True)
     good = np.isfinite(changes)
     sums = np.add.reduceat(np.where(good, changes, 0), firsts)
@@ -69,7 +69,7 @@ def sweep_changes(
             "mean_sweep_change": ("time", sums.sum(axis=1) / counts.sum(axis=1)),
         }
     if wind_speed is not None:
-        speeds = _checks.vector("wind_speed", wind_speed)
+        speeds = checks.vector("wind_speed", wind_speed)
         if speeds.size not in (1, slots.size):
             raise InputError(f"wind_speed must be one number, or one for each of the {slots.size} windows")
         interval = lidar.sweep_duration * (1 if synchronised else 2)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._atomic import PathLike, atomic_path
-from .._checks import Duration
-from .._errors import InputError
+from .._base import checks
+from .._base.atomic import PathLike, atomic_path
+from .._base.checks import Duration
+from .._base.errors import InputError
 from ..instrument import Lidar
 from ..scans import Scan
 from ..scans._scan import Members, Steps, Sweeps
@@ -37,7 +37,7 @@ def write_configuration(
     """
     if not isinstance(field, Mapping) or not field.keys() & {"files", "synthetic"}:
         raise InputError("field must be a dictionary with 'files' or 'synthetic'")
-    length = {} if duration is None else {"duration": _checks.seconds("duration", duration)}
+    length = {} if duration is None else {"duration": checks.seconds("duration", duration)}
     lines = [
         "# Run this with:  lidarcore simulate THIS_FILE -o rays.nc",
         "version = 1",

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import finish
-from .._errors import InputError
-from .._profile import require_profile
-from .._time import seconds_since
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._base.time import seconds_since
+from .._forms.conventions import finish
+from .._forms.profile import require_profile
 from ..instrument import Point, Weighting
 
 MOST_REVOLUTIONS = 10**6
@@ -80,16 +80,16 @@ class _Cone:
         model: str,
         method: str,
     ) -> None:
-        angle = math.radians(_checks.number("elevation", elevation, 0.1, 89.9))
+        angle = math.radians(checks.number("elevation", elevation, 0.1, 89.9))
         self._cos, self._sin = math.cos(angle), math.sin(angle)
-        scale = _checks.number("integral_scale", integral_scale, 1e-3, 1e6)
-        focus = _checks.number("height", height, 1e-3, 1e5) / self._sin
+        scale = checks.number("integral_scale", integral_scale, 1e-3, 1e6)
+        focus = checks.number("height", height, 1e-3, 1e5) / self._sin
         self._ranges = _beam_nodes(weighting, focus, scale) / scale
-        speed = _checks.number("wind_speed", wind_speed, 1e-3, 1e3)
-        self._drift = speed * _checks.number("period", period, 1e-3, 1e6) / scale
-        self._intensity = _checks.number("turbulence_intensity", turbulence_intensity, 0, 10)
-        self._model = _MODELS[_checks.choice("model", model, _MODELS)]
-        self._asymptote = _checks.choice("method", method, ("integral", "asymptote")) == "asymptote"
+        speed = checks.number("wind_speed", wind_speed, 1e-3, 1e3)
+        self._drift = speed * checks.number("period", period, 1e-3, 1e6) / scale
+        self._intensity = checks.number("turbulence_intensity", turbulence_intensity, 0, 10)
+        self._model = _MODELS[checks.choice("model", model, _MODELS)]
+        self._asymptote = checks.choice("method", method, ("integral", "asymptote")) == "asymptote"
 
     def errors(self, revolutions: Floats) -> Floats:
         if self._asymptote:
@@ -145,7 +145,7 @@ class _Cone:
 
 
 def _whole_revolutions(revolutions: ArrayLike) -> Floats:
-    counts = _checks.vector("revolutions", revolutions)
+    counts = checks.vector("revolutions", revolutions)
     if not ((counts >= 1) & (counts <= MOST_REVOLUTIONS) & (counts % 1 == 0)).all():
         raise InputError(f"revolutions must be whole numbers from 1 to {MOST_REVOLUTIONS}")
     return counts
@@ -202,7 +202,7 @@ def revolutions_needed(
     method: str = "integral",
 ) -> int:
     """The fewest revolutions at which `conical_scan_error` is at most `error`, such as 0.1."""
-    error = _checks.positive("error", error)
+    error = checks.positive("error", error)
     air = (wind_speed, turbulence_intensity, integral_scale)
     cone = _Cone(height, elevation, period, *air, weighting, model, method)
     for most in (16, 1024, MOST_REVOLUTIONS):
@@ -228,12 +228,12 @@ def observed_scan_error(
         Unless given it is the mean over all series of their own mean's speed.
     """
     profile, counts = require_profile(profile), _whole_revolutions(revolutions).astype(int)
-    wind = _checks.floats("u", profile["u"].values) + 1j * _checks.floats("v", profile["v"].values)
+    wind = checks.floats("u", profile["u"].values) + 1j * checks.floats("v", profile["v"].values)
     steps = np.diff(seconds_since(profile["time"].values, profile["time"].values[0]))
     series = np.append(0, np.cumsum(steps > _GAP * np.median(steps))) if steps.size else np.zeros(1, int)
     truth = None
     if mean_speed is not None:
-        truth = _checks.floats("mean_speed", mean_speed)
+        truth = checks.floats("mean_speed", mean_speed)
         if isinstance(mean_speed, xr.DataArray):
             truth = mean_speed.variable.set_dims(("time", "height")).values
         try:

@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from .._checks import Floats
+from .._base.checks import Floats
 from ..fields._synthetic import _ENERGY
 from ..instrument import ContinuousWave, Lidar
 from ._samples import Samples

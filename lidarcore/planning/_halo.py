@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .. import _checks
-from .._atomic import PathLike, atomic_path
-from .._checks import Duration
-from .._errors import InputError
+from .._base import checks
+from .._base.atomic import PathLike, atomic_path
+from .._base.checks import Duration
+from .._base.errors import InputError
 from ..scans import Scan
 from ..scans._scan import Steps, Sweeps
 
@@ -31,12 +31,12 @@ def write_halo_scan(
     heading
         The true azimuth in which the instrument's own 0° points.
     """
-    heading = _checks.number("heading", heading, -360, 360)
+    heading = checks.number("heading", heading, -360, 360)
     if isinstance(scan, Steps):
         azimuths = np.round(np.subtract(scan.azimuth, heading), 3) % 360
         lines = [f"{a:07.3f}{e:07.3f}" for a, e in zip(azimuths, scan.elevation, strict=True)]
     elif isinstance(scan, Sweeps):
-        length = scan.duration if duration is None else _checks.seconds("duration", duration)
+        length = scan.duration if duration is None else checks.seconds("duration", duration)
         lines = _sweeps(scan, length, heading)
     else:
         raise InputError(

@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks, scans
-from .._checks import Floats, Progress
-from .._errors import DataWarning, InputError
+from .. import scans
+from .._base import checks
+from .._base.checks import Floats, Progress
+from .._base.errors import DataWarning, InputError
 from ..instrument import Lidar, Pulsed
 from ..scans import Scan
 from ..wind._dual_doppler import angle_limits
@@ -98,8 +99,8 @@ class _Screen:
         self._cosines = np.cos(np.radians(angle_limits(budget.get("crossing_angle", (30, 150)))))
         wind = wind_vector("wind", budget["wind"]) * (not budget.get("advection"))
         self._times = np.geomspace(min(map(np.min, self.intervals)), max(map(np.max, self.intervals)) + 1, 32)
-        variance = _checks.number("variance", budget["variance"], 0, 1e4)
-        outer_scale = _checks.number("outer_scale", budget["outer_scale"], 1e-2, 1e6)
+        variance = checks.number("variance", budget["variance"], 0, 1e4)
+        outer_scale = checks.number("outer_scale", budget["outer_scale"], 1e-2, 1e6)
         waves = Waves.of(variance, outer_scale, spacing / math.sqrt(2), math.hypot(*wind) * self._times[0])
         table, entries = waves.along_beam(lidar, np.array([[1.0, 0.0, 0.0]]))
         energy = (waves.motion[..., 0] ** 2).sum(axis=0)
@@ -200,7 +201,7 @@ def optimal_layout(
         raise InputError(f"{fixed[0]} follows from the target and the spacing, and cannot be given")
     if spacing is None and isinstance(lidar.weighting, Pulsed):
         spacing = lidar.weighting.gate_length
-    spacing, max_speed = _checks.positive("spacing", spacing), _checks.positive("max_speed", max_speed)
+    spacing, max_speed = checks.positive("spacing", spacing), checks.positive("max_speed", max_speed)
     max_speed = min(max_speed, (lidar.scanner and lidar.scanner.max_speed) or math.inf)
     area = _areas.polygon("target", target)
     points = np.vstack([_areas.interior(area, 8), _areas.border(area, 16)])

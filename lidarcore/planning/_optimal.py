@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats
-from .._constants import MOST_GATES
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.constants import MOST_GATES
+from .._base.errors import InputError
 from ..instrument._weighting import SPEED_OF_LIGHT
 
 _ROUNDING = 1 + 1e-9
@@ -38,8 +38,8 @@ class ScanPlan:
     def ratios(self, gate_length: float, interval: float) -> tuple[float, float]:
         """f_p and f_T: another scan's gate length and interval over these (Stawiarski 2014, eq. 4.19)."""
         return (
-            _checks.positive("gate_length", gate_length) / self.gate_length,
-            _checks.positive("interval", interval) / self.interval,
+            checks.positive("gate_length", gate_length) / self.gate_length,
+            checks.positive("interval", interval) / self.interval,
         )
 
     def allows(self, gate_length: float, interval: float) -> bool:
@@ -70,10 +70,10 @@ def optimal_scan(
     synchronised
         Lidars that turn together need one sweep for a plane, and others two.
     """
-    wind_speed = _checks.number("wind_speed", wind_speed, 0, 200)
-    angle = _checks.number("sector", _checks.positive("sector", sector), 0, 360) * (1 if synchronised else 2)
-    density = math.radians(angle) * _checks.positive("max_range", max_range) / _checks.positive("rate", rate)
-    gate_length = max(math.sqrt(wind_speed * density), _checks.positive("min_gate_length", min_gate_length))
+    wind_speed = checks.number("wind_speed", wind_speed, 0, 200)
+    angle = checks.number("sector", checks.positive("sector", sector), 0, 360) * (1 if synchronised else 2)
+    density = math.radians(angle) * checks.positive("max_range", max_range) / checks.positive("rate", rate)
+    gate_length = max(math.sqrt(wind_speed * density), checks.positive("min_gate_length", min_gate_length))
     interval = density / gate_length
     if not 0 < interval < math.inf:
         raise InputError("sector, max_range and rate are too far apart in size to give a scan")
@@ -107,7 +107,7 @@ class GateLayout:
 
     def arcs(self, speed: float, rate: float) -> Floats:
         """The metres that each gate moves during a ray, at `speed` degrees and `rate` rays per second."""
-        return self.ranges * math.radians(_checks.number("speed", speed, 0) / _checks.positive("rate", rate))
+        return self.ranges * math.radians(checks.number("speed", speed, 0) / checks.positive("rate", rate))
 
 
 def gate_layout(
@@ -117,14 +117,14 @@ def gate_layout(
 
     With the detector's `sampling_rate` in Hz, the gate length is rounded to whole samples.
     """
-    gate_length, samples = _checks.number("gate_length", gate_length, 1e-3, 1e5), None
+    gate_length, samples = checks.number("gate_length", gate_length, 1e-3, 1e5), None
     if sampling_rate is not None:
-        sample = SPEED_OF_LIGHT / (2 * _checks.number("sampling_rate (in Hz)", sampling_rate, 1e5, 1e12))
+        sample = SPEED_OF_LIGHT / (2 * checks.number("sampling_rate (in Hz)", sampling_rate, 1e5, 1e12))
         samples = max(round(gate_length / sample), 1)
         gate_length = samples * sample
-    first = _checks.number("offset", offset, 0) + gate_length / 2
-    last = _checks.number("max_range", max_range, 0, 1e6) - gate_length / 2
+    first = checks.number("offset", offset, 0) + gate_length / 2
+    last = checks.number("max_range", max_range, 0, 1e6) - gate_length / 2
     if last <= first:
         raise InputError(f"max_range must lie more than a gate of {gate_length:g} m beyond the offset")
-    ranges, spacing = np.linspace(first, last, _checks.count("gates", gates, 2, MOST_GATES), retstep=True)
+    ranges, spacing = np.linspace(first, last, checks.count("gates", gates, 2, MOST_GATES), retstep=True)
     return GateLayout(gate_length, samples, ranges, float(spacing), gate_length - float(spacing))

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._angles import unit_vectors
-from .._checks import Floats
-from .._errors import InputError
-from .._plane import Frame
-from .._rays import make_rays
-from .._time import EPOCH, seconds_since
+from .._base.angles import unit_vectors
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._base.time import EPOCH, seconds_since
+from .._forms.plane import Frame
+from .._forms.rays import make_rays
 from ..instrument import Lidar
 from ..scans import Scan
 from ..scans._schedule import Pace

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from .._checks import Floats
-from .._errors import InputError
+from .._base.checks import Floats
+from .._base.errors import InputError
 from ._pages import drawable
 
 _COLOURS = "magma_r"

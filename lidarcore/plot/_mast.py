@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._series import level
+from .._base.errors import InputError
+from .._forms.series import level
 from ._pages import as_text, at, drawable, page, require
 
 if TYPE_CHECKING:

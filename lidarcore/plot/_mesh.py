@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Floats
-from .._time import seconds_since
+from .._base import checks
+from .._base.checks import Floats
+from .._base.time import seconds_since
 
 _MOST_COLUMNS = 4000
 _PAUSE = 5.0  # usual intervals between rows
@@ -30,7 +30,7 @@ def edges(centres: Floats) -> Floats:
 def values_of(data: xr.Dataset, variable: str, like: str) -> Floats:
     """A variable that lies on the same dimensions as the variable `like`."""
     names = [str(name) for name, values in data.data_vars.items() if values.dims == data[like].dims]
-    return _checks.floats(variable, data[_checks.choice("variable", variable, names)].values, None)
+    return checks.floats(variable, data[checks.choice("variable", variable, names)].values, None)
 
 
 def label(values: xr.DataArray) -> str:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from .._atomic import PathLike, atomic_path
-from .._errors import FileError, InputError
-from .._gaps import infinities_as_gaps
+from .._base.atomic import PathLike, atomic_path
+from .._base.errors import FileError, InputError
+from .._forms.gaps import infinities_as_gaps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._errors import InputError
-from .._plane import Frame, require_plane
+from .._base import checks
+from .._base.errors import InputError
+from .._forms.plane import Frame, require_plane
 from ._pages import drawable, require
 
 _ARROWS = 24  # along the longer side
@@ -81,7 +81,7 @@ def plane(plane: xr.Dataset, index: int | None = None) -> Figure:
     plane = drawable(require_plane(plane))
     if index is None:
         index = int(np.isfinite(plane["u"].values).sum(axis=(1, 2)).argmax())
-    shown = plane.isel(time=_checks.count("index", index, -plane.sizes["time"], plane.sizes["time"] - 1))
+    shown = plane.isel(time=checks.count("index", index, -plane.sizes["time"], plane.sizes["time"] - 1))
     u, v = shown["u"].values, shown["v"].values
     uncertain = "u_uncertainty" in shown and "v_uncertainty" in shown
     figure, panels = _panels(1 + uncertain, _aspect(shown))
@@ -120,7 +120,7 @@ def error_budget(
         raise InputError("terms must name at least one term")
     figure, panels = _panels(len(names), _aspect(budget.assign_attrs(lidar_positions=[])))
     for name, axes in zip(names, panels, strict=True):
-        values = np.sqrt((budget[_checks.choice("terms", name, _TERMS)].values ** 2).sum(axis=0))
+        values = np.sqrt((budget[checks.choice("terms", name, _TERMS)].values ** 2).sum(axis=0))
         _map(
             axes,
             budget,

@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from .._angles import turn
-from .._checks import Floats
-from .._errors import DataWarning, InputError
-from .._pointing import Pointing, on_gates, on_time
-from .._profile import require_levels
-from .._rays import require_rays
-from .._time import datetimes
+from .._base.angles import turn
+from .._base.checks import Floats
+from .._base.errors import DataWarning, InputError
+from .._base.time import datetimes
+from .._forms.pointing import Pointing, on_gates, on_time
+from .._forms.profile import require_levels
+from .._forms.rays import require_rays
 from ..wind import average
 from ._mesh import draw_over_time, edges, period, thinned, values_of
 from ._pages import drawable

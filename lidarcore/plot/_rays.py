@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._checks import Floats
-from .._rays import good_velocity, require_rays
+from .._base.checks import Floats
+from .._forms.rays import good_velocity, require_rays
 from ._mesh import draw_over_time, thinned, values_of
 
 

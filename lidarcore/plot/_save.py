@@ -5,8 +5,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from .._atomic import PathLike, atomic_path
-from .._errors import FileError
+from .._base.atomic import PathLike, atomic_path
+from .._base.errors import FileError
 
 _FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 

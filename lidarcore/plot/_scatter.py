@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from .._pairing import pairs
+from .._forms.pairing import pairs
 from ..compare import regression
 
 

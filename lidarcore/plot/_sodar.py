@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
+from .._base.errors import InputError
 from ._pages import as_text, at, page, require
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from .. import _checks
-from .._errors import InputError
+from .._base import checks
+from .._base.errors import InputError
 from ._pages import as_text, drawable
 
 _MOST_COLUMNS = 3000
@@ -113,7 +113,7 @@ def clusters(
     from ..structures._clusters import require_clusters
 
     times = drawable(require_clusters(clusters, labels=True)).sizes["time"]
-    now = clusters.isel(time=_checks.count("index", index, -times, times - 1))
+    now = clusters.isel(time=checks.count("index", index, -times, times - 1))
     own = now.isel(cluster=now["cluster_time"].values == now["time"].values)
     label, cut = now["label"].values, own["quality_flag"].values != 0
     kinds = np.zeros(own["cluster_label"].values.max(initial=label.max()) + 1)
@@ -124,7 +124,7 @@ def clusters(
         Patch(color=_CUT, label=f"Cut or endless ({np.count_nonzero(cut)})"),
     ]
     if plane is not None:
-        from .._plane import require_plane
+        from .._forms.plane import require_plane
 
         wind = require_plane(plane)["u"].reindex(time=[now["time"].values], y=now["y"], x=now["x"]).values[0]
         shown[~np.isfinite(wind)] = np.nan

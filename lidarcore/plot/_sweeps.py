@@ -8,12 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import _checks
-from .._angles import turn
-from .._checks import Floats
-from .._errors import InputError
-from .._pointing import Pointing, clusters, on_gates, on_time
-from .._rays import require_rays
+from .._base import checks
+from .._base.angles import turn
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.pointing import Pointing, clusters, on_gates, on_time
+from .._forms.rays import require_rays
 from ._mesh import draw, edges, period, thinned
 from ._rays import ray_values
 
@@ -74,7 +74,7 @@ def rhi(
 def _sweep(rays: xr.Dataset, sweep: int) -> xr.Dataset:
     rays = require_rays(rays)
     index, numbers = pd.factorize(on_time(rays, "sweep"))
-    wanted = _checks.count("sweep", sweep, -numbers.size, numbers.size - 1) % numbers.size
+    wanted = checks.count("sweep", sweep, -numbers.size, numbers.size - 1) % numbers.size
     return thinned(rays.isel(time=index == wanted))
 
 

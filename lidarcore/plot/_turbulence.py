@@ -9,7 +9,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from .._errors import InputError
+from .._base.errors import InputError
 from ..turbulence import TurbulenceFlag, convective_variance
 from ._pages import as_text, drawable
 

@@ -5,24 +5,24 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Duration
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Duration
+from .._base.errors import InputError
 from ._scan import Members, Scan, Steps, Sweeps
 
 
 def _seconds(name: str, value: Duration | None) -> float | None:
-    return None if value is None else _checks.seconds(name, value)
+    return None if value is None else checks.seconds(name, value)
 
 
 def _elevation(value: float) -> float:
-    return _checks.number("elevation", value, -90, 180)
+    return checks.number("elevation", value, -90, 180)
 
 
 def _ends(name: str, values: Sequence[float]) -> tuple[float, float]:
     if np.shape(values) != (2,):
         raise InputError(f"{name} must be the two ends of the sweep, such as (0, 90), not {values!r}")
-    first, second = (_checks.number(name, value) for value in values)
+    first, second = (checks.number(name, value) for value in values)
     if first == second:
         raise InputError(f"{name} has both ends at {first:g}°; use a stare for a fixed beam")
     return first, second
@@ -31,7 +31,7 @@ def _ends(name: str, values: Sequence[float]) -> tuple[float, float]:
 def _steps(
     name: str, azimuth: ArrayLike, elevation: ArrayLike, dwell: Duration | None, duration: Duration | None
 ) -> Scan:
-    azimuths, elevations = _checks.vector("azimuth", azimuth), _checks.vector("elevation", elevation)
+    azimuths, elevations = checks.vector("azimuth", azimuth), checks.vector("elevation", elevation)
     if azimuths.size != elevations.size and 1 not in (azimuths.size, elevations.size):
         raise InputError(f"there are {azimuths.size} azimuths but {elevations.size} elevations")
     azimuths, elevations = np.broadcast_arrays(azimuths, elevations)
@@ -46,7 +46,7 @@ def _steps(
 
 def stare(azimuth: float, elevation: float, duration: Duration | None = None) -> Scan:
     """A fixed beam. Its cycle is one ray."""
-    return _steps("stare", _checks.number("azimuth", azimuth), _elevation(elevation), None, duration)
+    return _steps("stare", checks.number("azimuth", azimuth), _elevation(elevation), None, duration)
 
 
 def ppi(
@@ -69,7 +69,7 @@ def ppi(
         _seconds("duration", duration),
         (first, first + ((second - first) % 360 or 360)),
         (level, level),
-        _checks.positive("speed", speed),
+        checks.positive("speed", speed),
         "back" if return_sweep else "restarts",
     )
 
@@ -84,13 +84,13 @@ def rhi(
 ) -> Scan:
     """Sweeps from the first elevation to the second, then back. Beyond 90° the beam has passed the zenith."""
     first, second = map(_elevation, _ends("elevation", elevation))
-    heading = _checks.number("azimuth", azimuth)
+    heading = checks.number("azimuth", azimuth)
     return Sweeps(
         "rhi",
         _seconds("duration", duration),
         (heading, heading),
         (first, second),
-        _checks.positive("speed", speed),
+        checks.positive("speed", speed),
         "back" if return_sweep else "restarts",
     )
 
@@ -109,13 +109,13 @@ def vad(
     It steps through `beams` azimuths (24 unless given) and rests in each for `dwell` seconds or one ray;
     with `speed` it turns without stopping.
     """
-    first, level = _checks.number("first_azimuth", first_azimuth), _elevation(elevation)
+    first, level = checks.number("first_azimuth", first_azimuth), _elevation(elevation)
     if speed is None:
-        count = 24 if beams is None else _checks.count("beams", beams, 3, 100_000)
+        count = 24 if beams is None else checks.count("beams", beams, 3, 100_000)
         return _steps("vad", first + 360 * np.arange(count) / count, level, dwell, duration)
     if beams is not None or dwell is not None:
         raise InputError("a VAD either steps (beams, dwell) or turns (speed), not both")
-    turning = _checks.positive("speed", speed)
+    turning = checks.positive("speed", speed)
     return Sweeps("vad", _seconds("duration", duration), (first, first + 360), (level, level), turning, "on")
 
 
@@ -128,7 +128,7 @@ def dbs(
     duration: Duration | None = None,
 ) -> Scan:
     """Doppler beam swinging: four slanted beams 90° apart, then a vertical one at the same ranges."""
-    azimuths = _checks.number("first_azimuth", first_azimuth) + np.array([0, 90, 180, 270, 0])
+    azimuths = checks.number("first_azimuth", first_azimuth) + np.array([0, 90, 180, 270, 0])
     elevations = [_elevation(elevation)] * 4 + [90.0]
     count = 5 if vertical else 4
     return _steps("dbs", azimuths[:count], elevations[:count], dwell, duration)

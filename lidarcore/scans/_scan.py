@@ -5,7 +5,7 @@ import dataclasses
 
 import numpy as np
 
-from .._errors import InputError
+from .._base.errors import InputError
 from ._schedule import Pace
 from ._timetable import InTurn, Stepping, Sweeping, Timetable
 

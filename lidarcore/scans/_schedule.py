@@ -8,9 +8,9 @@ from typing import Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._angles import turn
-from .._checks import Floats
-from .._errors import InputError
+from .._base.angles import turn
+from .._base.checks import Floats
+from .._base.errors import InputError
 from ..instrument import Lidar, Scanner
 
 MOST_RAYS = 50_000_000

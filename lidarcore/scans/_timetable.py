@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import Floats
-from .._errors import InputError
+from .._base.checks import Floats
+from .._base.errors import InputError
 from ._schedule import MOST_RAYS, Breaks, Indices, Pace, Schedule, cut_arcs, whole_periods
 
 _RAMP_ERROR = 0.002  # degrees by which straight pieces may miss the parabola of an accelerating scanner

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import beam as core
-from .._errors import InputError
 from ..fields import Field, Subgrid
 from ..fields._resolution import resolution
 from ..fields._snapshots import COMPONENTS, mean_profile

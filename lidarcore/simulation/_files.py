@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._atomic import PathLike, atomic_path, check_output
-from .._checks import Duration, Progress
-from .._cluster import Client, check_client
-from .._errors import FileError, InputError
-from .._resume import Parts, parts_folder, stamps
+from .._base.atomic import PathLike, atomic_path, check_output
+from .._base.checks import Duration, Progress
+from .._base.errors import FileError, InputError
+from .._runs.cluster import Client, check_client
+from .._runs.resume import Parts, parts_folder, stamps
 from ..fields import Field, Subgrid
 from ..fields._arrays import Arrays
 from ..fields._snapshots import COMPONENTS

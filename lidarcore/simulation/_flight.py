@@ -11,12 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import sindg
 
-from .._checks import Floats
-from .._conventions import finish
+from .._base.checks import Floats
+from .._base.errors import DataWarning, InputError
+from .._base.time import datetimes
 from .._core import beam as core
-from .._errors import DataWarning, InputError
-from .._rays import RayFlag, make_rays
-from .._time import datetimes
+from .._forms.conventions import finish
+from .._forms.rays import RayFlag, make_rays
 from ..fields import Field
 from ..fields._field import TIME_TOLERANCE
 from ..fields._resolution import resolution

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Floats
+from .._base.checks import Floats
 from .._core import beam as core
 from ..fields._snapshots import Snapshot
 from ..instrument._random import NOISE, Dice

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import cosdg, sindg
 
-from .._angles import turn
-from .._checks import Floats
+from .._base.angles import turn
+from .._base.checks import Floats
 from ..fields import Field
 from ..instrument._platform import FREEDOMS, Platform
 from ..scans._schedule import Breaks, cut_arcs

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._atomic import atomic_path
-from .._errors import FileError
+from .._base.atomic import atomic_path
+from .._base.errors import FileError
 
 _UNITS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 _BLOCK = 1 << 20
@@ -50,7 +50,7 @@ def write_blocks(path: Path, blocks: Iterable[xr.Dataset], count: int) -> None:
     """Writes `count` rays that come in consecutive blocks, whole or not at all."""
     import netCDF4
 
-    from ..io._netcdf import LOCK
+    from ..io._files._netcdf import LOCK
 
     with atomic_path(path) as partial, LOCK:
         for stale in partial.parent.glob(f".{glob.escape(path.resolve().name)}.????????.partial"):

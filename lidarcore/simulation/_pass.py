@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Floats, Progress
-from .._cluster import Client, each_result
+from .._base import checks
+from .._base.checks import Floats, Progress
 from .._core import available_threads
+from .._runs.cluster import Client, each_result
 from ..fields._arrays import Arrays
 from ..fields._snapshots import Layer, Snapshot, Snapshots
 from ._flight import Records
@@ -146,7 +146,7 @@ def run(
             progress(done, plan.rays)
 
     usual = available_threads() if client is None else 1
-    threads = _checks.threads(threads) or usual
+    threads = checks.threads(threads) or usual
     report(0)
     if client is None:
         yield from _fly(plan, numbers, threads, report)

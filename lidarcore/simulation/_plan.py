@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Duration
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Duration
+from .._base.errors import InputError
 from ..fields import Field, Subgrid
 from ..fields._snapshots import Layer
 from ..instrument import Lidar
@@ -55,7 +55,7 @@ class Plan:
         pairs = list(lidars) if np.iterable(lidars) else []
         if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
             raise InputError("lidars must be a list of one or more (lidar, scan) pairs")
-        begin = _checks.number("start", field.time[0] if start is None else field._seconds(start))
+        begin = checks.number("start", field.time[0] if start is None else field._seconds(start))
         if field.time.size > 1:
             begin = float(field._within_span(np.asarray(begin)))
         self.field = field
@@ -69,7 +69,7 @@ class Plan:
             settings = subgrid if isinstance(subgrid, Subgrid) else Subgrid(subgrid)
             self.eddies = Eddies(settings, field, begin, float(height))
 
-        self.chunk = self._usual_chunk() if chunk is None else _checks.seconds("chunk", chunk)
+        self.chunk = self._usual_chunk() if chunk is None else checks.seconds("chunk", chunk)
         longest = max(flight.duration for flight in self.flights)
         if longest / self.chunk > _MOST_CHUNKS:
             raise InputError(

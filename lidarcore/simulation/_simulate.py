@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import Duration, Progress
-from .._cluster import Client, check_client
-from .._errors import InputError
+from .._base.checks import Duration, Progress
+from .._base.errors import InputError
+from .._runs.cluster import Client, check_client
 from ..fields import Field, Subgrid
 from ..instrument import Lidar
 from ..scans import Scan

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
-from .._pairing import pairs
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.pairing import pairs
 from ..mast._results import class_attributes, dataset, formula
 
 LETTERS = tuple("ABCDEF")
@@ -27,8 +27,8 @@ def pasquill_class(sigma_phi: Any, *, limits: str | ArrayLike = "mast") -> Any:
     `limits` are five rising angles, or the report's for 100 m above a forest: ``"mast"`` for a vector vane,
     ``"sodar"`` and ``"sodar_strong_echo"`` for its own sodar. A limit belongs to the more stable class.
     """
-    given = _LIMITS[_checks.choice("limits", limits, _LIMITS)] if isinstance(limits, str) else limits
-    edges = _checks.vector("limits", given)
+    given = _LIMITS[checks.choice("limits", limits, _LIMITS)] if isinstance(limits, str) else limits
+    edges = checks.vector("limits", given)
     if edges.size != 5 or (np.diff(edges) < 0).any():
         raise InputError("limits must be five angles that rise from the limit of F to that of A")
     result = formula(
@@ -69,7 +69,7 @@ def agreement(table: ArrayLike) -> xr.Dataset:
 
     The table holds counts or percentages from A to F, with the method under test in the rows.
     """
-    counts = _checks.floats("table", table)
+    counts = checks.floats("table", table)
     if counts.shape != (6, 6) or not ((counts >= 0) & np.isfinite(counts)).all() or counts.sum() == 0:
         raise InputError("the table must hold 6 × 6 counts or percentages, without the sums")
     share = counts / counts.sum()

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._conventions import attributes
-from .._errors import InputError
-from .._pairing import on_times_of
-from .._series import DIMS, interval, ratio, require_series, values
+from .._base import checks
+from .._base.errors import InputError
+from .._forms.conventions import attributes
+from .._forms.pairing import on_times_of
+from .._forms.series import DIMS, interval, ratio, require_series, values
 from ..mast._results import dataset
 from ._wind import sigma_phi
 
@@ -41,14 +41,14 @@ def screen(
     """
     series = require_series(series, "wind_speed")
     failed = np.zeros((len(_TESTS), series.sizes["time"], series.sizes["height"]), bool)
-    failed[0] = values(series, "wind_speed") > _checks.positive("max_speed", max_speed)
+    failed[0] = values(series, "wind_speed") > checks.positive("max_speed", max_speed)
     if max_w is not None:
-        failed[1] = np.abs(values(series, "w")) > _checks.positive("max_w", max_w)
+        failed[1] = np.abs(values(series, "w")) > checks.positive("max_w", max_w)
     if min_echo is not None:
-        failed[2] = ~(values(series, "echo_strength") > _checks.number("min_echo", min_echo))
+        failed[2] = ~(values(series, "echo_strength") > checks.number("min_echo", min_echo))
     if min_snr is not None:
         weakest = np.fmin.reduce(values(series, "snr").reshape(*failed.shape[1:], -1), axis=-1)
-        failed[3] = ~(weakest >= _checks.number("min_snr", min_snr))
+        failed[3] = ~(weakest >= checks.number("min_snr", min_snr))
     if instrument_errors and "instrument_error" in series:
         failed[4] = np.abs(values(series, "instrument_error")) > 0
     masks = (2 ** np.arange(len(_TESTS))).astype(np.uint16)
@@ -84,7 +84,7 @@ def availability(
             raise InputError("the precipitation and the sodar have no record in common")
         groups["dry"] = rate == 0
         groups |= {
-            f"from {least:g} mm/h": rate >= least - 1e-9 for least in _checks.vector("rain_rates", rain_rates)
+            f"from {least:g} mm/h": rate >= least - 1e-9 for least in checks.vector("rain_rates", rain_rates)
         }
     shares = [ratio(valid[rows].sum(axis=0), rows.sum()) for rows in groups.values()]
     data = {

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks, mast
-from .._angles import unit_vectors
-from .._checks import Duration, Floats
-from .._conventions import attributes
-from .._errors import InputError
-from .._profile import speed_and_direction
-from .._series import DIMS, ratio, require_series, values
+from .. import mast
+from .._base import checks
+from .._base.angles import unit_vectors
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
+from .._forms.conventions import attributes
+from .._forms.profile import speed_and_direction
+from .._forms.series import DIMS, ratio, require_series, values
 from ..mast._results import formula, labelled
 from ..mast._windows import cut
 
@@ -27,8 +28,8 @@ def three_beam(
     Velocities are positive away from the antennas. The tilted beams lean by `zenith` degrees towards their
     `azimuths`, which need not be at right angles. Arrays and DataArrays broadcast.
     """
-    bearings = _checks.vector("azimuths", azimuths)
-    tilt = _checks.number("zenith", zenith, 1, 89)
+    bearings = checks.vector("azimuths", azimuths)
+    tilt = checks.number("zenith", zenith, 1, 89)
     if bearings.size != 2 or abs(np.sin(np.radians(bearings[1] - bearings[0]))) < 0.05:
         raise InputError("azimuths must be two directions that are neither the same nor opposite")
     inverse = np.linalg.inv(unit_vectors(np.append(bearings, 0), [90 - tilt, 90 - tilt, 90]))

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._constants import GRAVITY, KARMAN
-from .._conventions import finish
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.constants import GRAVITY, KARMAN
+from .._base.errors import InputError
+from .._forms.conventions import finish
 
 # Ours, then PALM's and MicroHH's. A flux includes its subgrid part; PALM's surface values precede "wtheta",
 # which in its time series is the flux one level up.
@@ -83,15 +83,15 @@ def boundary_layer_scales(
     if friction_velocity is None:
         stress = [mean(name, given, " or friction_velocity") for name, given in (("uw", uw), ("vw", vw))]
         friction_velocity = math.sqrt(math.hypot(*(part.values[0] for part in stress)))
-    u_star = _checks.number("friction_velocity", friction_velocity, 0)
-    surface_flux = _checks.number("the surface heat flux, in K m/s,", flux.values[0], -2, 2)
-    buoyancy = GRAVITY * surface_flux / _checks.number("theta, in K,", temperature.values[0], 150, 400)
+    u_star = checks.number("friction_velocity", friction_velocity, 0)
+    surface_flux = checks.number("the surface heat flux, in K m/s,", flux.values[0], -2, 2)
+    buoyancy = GRAVITY * surface_flux / checks.number("theta, in K,", temperature.values[0], 150, 400)
 
     inversion, flux_minimum = _inversion_height(temperature), _flux_minimum_height(flux)
     if boundary_layer_height is None:
         depth = inversion if math.isnan(flux_minimum) else flux_minimum
     else:
-        depth = _checks.positive("boundary_layer_height", boundary_layer_height)
+        depth = checks.positive("boundary_layer_height", boundary_layer_height)
     with np.errstate(divide="ignore", invalid="ignore"):
         length = np.float64(u_star**3) / (0.0 - KARMAN * buoyancy)
         stability = -depth / length
@@ -120,10 +120,10 @@ def _mean(name: str, given: Any, z: ArrayLike | None) -> _Mean:
         if vertical and vertical[0] in given.coords:
             z = given[vertical[0]].values
         given = given.astype(np.float64).mean([dim for dim in given.dims if dim not in vertical]).values
-    values = _checks.floats(name, given)
+    values = checks.floats(name, given)
     if values.ndim == 0:
-        return _Mean(np.array([_checks.number(name, values)]))
-    heights = None if z is None else _checks.vector("z", z)
+        return _Mean(np.array([checks.number(name, values)]))
+    heights = None if z is None else checks.vector("z", z)
     if heights is None or heights.shape != values.shape or np.unique(heights).size < heights.size:
         raise InputError(
             f"{name} has shape {values.shape}, so it needs z with a different height for each value"

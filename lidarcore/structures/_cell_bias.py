@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from .._errors import InputError
-from .._plane import even_spacing
+from .._base.errors import InputError
+from .._forms.plane import even_spacing
 from ._clusters import cell_sides, require_clusters
 
 

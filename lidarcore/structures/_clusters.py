@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import finish, flag_attributes
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import cluster as kernel
-from .._errors import InputError
-from .._plane import DIMS, Frame, even_spacing, finish_plane
+from .._forms.conventions import finish, flag_attributes
+from .._forms.plane import DIMS, Frame, even_spacing, finish_plane
 from ._lines import CutFlag, Lines, Scalar, time_lines
 
 
@@ -64,7 +64,7 @@ def clusters(
     `cluster_duration` and `cluster_series`. `label` maps the clusters, numbered from 1 in each time or series
     as `scipy.ndimage.label` does, and `cluster_threshold` gives the thresholds.
     """
-    k, bias = _checks.number("threshold", threshold), _checks.number("cell_bias", cell_bias)
+    k, bias = checks.number("threshold", threshold), checks.number("cell_bias", cell_bias)
     settings = {"variable": variable, "corners": bool(corners)}
     if in_time or isinstance(data, xr.DataArray):
         result = _in_time(time_lines(data, variable, angle, wind_speed), k, bias, labels, threads)
@@ -168,7 +168,7 @@ def cluster_shape(
     and `length_across` are the median lengths, which stretch the shape back to metres.
     """
     clusters = require_clusters(clusters, labels=True)
-    bins, least = _checks.count("bins", bins, 1, 1024), _checks.count("min_cells", min_cells)
+    bins, least = checks.count("bins", bins, 1, 1024), checks.count("min_cells", min_cells)
     dx, dy = even_spacing(clusters, "x"), even_spacing(clusters, "y")
     planes = clusters.indexes["time"].get_indexer(clusters["cluster_time"].values)
     large = clusters["cluster_area"].values > (least - 0.5) * dx * dy

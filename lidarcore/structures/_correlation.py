@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import finish
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.conventions import finish
 from ..turbulence import scale_overestimation
 from ._lines import Scalar, between_rows, cell_steps, time_lines
 
@@ -40,7 +40,7 @@ def autocorrelation(
     lags = []
     for size, step in zip(scalar.values.shape[:0:-1], scalar.spacing, strict=True):
         reach = (
-            size // 2 if max_lag is None else min(int(_checks.positive("max_lag", max_lag) / step), size - 1)
+            size // 2 if max_lag is None else min(int(checks.positive("max_lag", max_lag) / step), size - 1)
         )
         lags.append(np.arange(-reach, reach + 1))
     parts = [
@@ -94,10 +94,10 @@ def integral_scales(
     `corrected_scale_across` and `corrected_anisotropy`; NaN where a scale is below x₀, which no running mean
     can give.
     """
-    _checks.choice("rule", rule, ("trapezoid", "rectangle"))
+    checks.choice("rule", rule, ("trapezoid", "rectangle"))
     if averaging_length is not None and point_variance is not None:
         raise InputError("give averaging_length or point_variance, not both")
-    level = _checks.number("down_to", down_to, 0, 0.9)
+    level = checks.number("down_to", down_to, 0, 0.9)
     scalar = Scalar.of(plane, variable, angle)
     parts = [
         [*(_directed_scale(scalar, batch, turn, rule, level) for turn in (0, 90)), batch[:, 0, 0].copy()]
@@ -106,10 +106,10 @@ def integral_scales(
     along, across, variance = np.concatenate(parts, axis=1)
     data = {"integral_scale_along": along, "integral_scale_across": across, "anisotropy": along / across}
     if averaging_length is not None:
-        length = _checks.positive("averaging_length", averaging_length)
+        length = checks.positive("averaging_length", averaging_length)
         along, across = _unaveraged(along, length), _unaveraged(across, length)
     elif point_variance is not None:
-        truth = _checks.vector("point_variance", point_variance)
+        truth = checks.vector("point_variance", point_variance)
         if truth.size not in (1, variance.size) or truth.min() <= 0:
             raise InputError("point_variance must be one positive number, or one for each time")
         along, across = along * variance / truth, across * variance / truth
@@ -153,12 +153,12 @@ def tower_scales(
     -------
     On series: `integral_scale_along`, `corrected_scale_along`, `variance` and `variance_of_means`.
     """
-    _checks.choice("rule", rule, ("trapezoid", "rectangle"))
+    checks.choice("rule", rule, ("trapezoid", "rectangle"))
     lines = time_lines(data, variable, angle, wind_speed)
     known = np.isfinite(lines.values)
     counts = known.sum(1)
     if variance_of_means is not None:
-        variance_of_means = _checks.number("variance_of_means", variance_of_means, 0)
+        variance_of_means = checks.number("variance_of_means", variance_of_means, 0)
     elif isinstance(data, xr.Dataset) and np.count_nonzero(counts) > 1:
         means = lines.values.sum(1, np.float64, where=known) / np.maximum(counts, 1)
         variance_of_means = np.average((means - np.average(means, weights=counts)) ** 2, weights=counts)

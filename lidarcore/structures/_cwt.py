@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import wavelet as kernel
-from .._errors import InputError
 from ._mothers import mother
 
 MOST_COEFFICIENTS = 2**32
@@ -20,7 +20,7 @@ _MOST_ITERATIONS = 30
 
 
 def checked_scales(scales: ArrayLike) -> Floats:
-    values = _checks.vector("scales", scales)
+    values = checks.vector("scales", scales)
     if values.size > MOST_SCALES:
         raise InputError(f"scales must be at most {MOST_SCALES} numbers, not {values.size}")
     if values.min() <= 0:
@@ -70,7 +70,7 @@ def cwt(
         takes to clear new memory, which is about as long as the transform.
     """
     mother(wavelet)
-    values, sizes = _checks.floats("signal", signal, None), checked_scales(scales)
+    values, sizes = checks.floats("signal", signal, None), checked_scales(scales)
     if values.ndim == 0 or values.shape[-1] == 0:
         raise InputError(f"signal must have samples along its last axis, but has shape {values.shape}")
     if values.size * sizes.size > MOST_COEFFICIENTS:
@@ -158,7 +158,7 @@ def _checked_coefficients(coefficients: Any, scales: int, wavelet: str) -> NDArr
     if wavelet == "morlet":
         values = np.asarray(np.ma.filled(coefficients, np.nan))
     else:
-        values = _checks.floats("coefficients", coefficients, None)
+        values = checks.floats("coefficients", coefficients, None)
     if values.ndim < 2 or values.shape[-2] != scales or values.shape[-1] == 0:
         raise InputError(f"coefficients must be on (..., {scales} scales, sample), not {values.shape}")
     if not np.isfinite(values).all():

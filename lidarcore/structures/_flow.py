@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 from scipy.special import cosdg, sindg
 
-from .. import _checks
-from .._checks import Duration, Floats, Progress
+from .._base import checks
+from .._base.checks import Duration, Floats, Progress
+from .._base.errors import InputError
+from .._base.time import datetimes, seconds_since
 from .._core import flow as core
-from .._errors import InputError
-from .._plane import Frame, even_spacing, require_plane
-from .._time import datetimes, seconds_since
+from .._forms.plane import Frame, even_spacing, require_plane
 from ..fields import Field
 from ..fields._snapshots import Layer, Snapshots
 
@@ -38,10 +38,10 @@ def signed_seconds(duration: Duration) -> float:
     """Seconds, which are negative for a span that leads back in time."""
     if isinstance(duration, str):
         text = duration.strip()
-        return (-1 if text.startswith("-") else 1) * _checks.seconds("duration", text.removeprefix("-"))
+        return (-1 if text.startswith("-") else 1) * checks.seconds("duration", text.removeprefix("-"))
     if isinstance(duration, datetime.timedelta | np.timedelta64):
         duration = pd.Timedelta(duration) / pd.Timedelta(seconds=1)
-    seconds = _checks.number("duration", duration)
+    seconds = checks.number("duration", duration)
     if seconds == 0:
         raise InputError("duration must not be zero: positive is forward in time, and negative backward")
     return seconds
@@ -122,7 +122,7 @@ class PlaneFlow(Flow):
         self, plane: xr.Dataset, interpolation: str, smoothing: float | None, tolerance: float
     ) -> None:
         plane = require_plane(plane)
-        u, v = (_checks.floats(name, plane[name].values, None) for name in "uv")
+        u, v = (checks.floats(name, plane[name].values, None) for name in "uv")
         self.dtype = np.result_type(u, v)
         self.nodes = {
             name: np.linspace(float(plane[name][0]), float(plane[name][-1]), plane.sizes[name])
@@ -133,7 +133,7 @@ class PlaneFlow(Flow):
         dates = plane["time"].values.astype("datetime64[ns]")
         self.origin = dates[0]
         self.times = seconds_since(dates, self.origin)
-        width = 0.0 if smoothing is None else _checks.positive("smoothing", smoothing)
+        width = 0.0 if smoothing is None else checks.positive("smoothing", smoothing)
         self.settings = {"interpolation": interpolation, "smoothing": width or None, "tolerance": tolerance}
         u, v = u.astype(self.dtype, copy=False), v.astype(self.dtype, copy=False)
         self.native = core.plane_flow(
@@ -180,9 +180,9 @@ def open_flow(
     tolerance: float,
     threads: int | None,
 ) -> Flow:
-    _checks.choice("interpolation", interpolation, ("cubic", "linear"))
-    tolerance = _checks.number("tolerance", tolerance, 1e-10, 1)
-    _checks.threads(threads)
+    checks.choice("interpolation", interpolation, ("cubic", "linear"))
+    tolerance = checks.number("tolerance", tolerance, 1e-10, 1)
+    checks.threads(threads)
     if not isinstance(wind, Field):
         return PlaneFlow(wind, interpolation, smoothing, tolerance)
     if interpolation != "cubic" or smoothing is not None:

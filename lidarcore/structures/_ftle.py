@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Duration, Floats, Progress
-from .._conventions import finish
+from .._base import checks
+from .._base.checks import Duration, Floats, Progress
+from .._base.errors import InputError
+from .._base.time import datetimes
 from .._core import flow as core
-from .._errors import InputError
-from .._plane import MOST_VALUES, finish_plane
-from .._time import datetimes
+from .._forms.conventions import finish
+from .._forms.plane import MOST_VALUES, finish_plane
 from ..fields import Field, Grid
 from ._flow import Flow, PlaneFlow, open_flow, signed_seconds
 
@@ -78,7 +78,7 @@ def ftle(
     seconds = signed_seconds(duration)
     flow = open_flow(plane, interpolation, smoothing, tolerance, threads)
     starts = flow.starts(start, seconds)
-    refine = _checks.count("refine", refine, 1, 1000)
+    refine = checks.count("refine", refine, 1, 1000)
     seeds, periodic = _seeds(flow, {"x": x, "y": y, "z": z}, refine)
     grid = Grid(seeds["x"], seeds["y"], seeds.get("z", [0.0]))
     _check_size(math.prod(grid.shape), np.sort(starts, axis=None), seconds)
@@ -106,7 +106,7 @@ def _seeds(flow: Flow, given: dict[str, Any], refine: int) -> tuple[dict[str, Fl
         wraps = name in flow.periodic and nodes.size > 1
         period = np.ptp(nodes) * nodes.size / (nodes.size - 1) if wraps else math.nan
         if given[name] is not None:
-            nodes = np.sort(_checks.vector(name, given[name]))
+            nodes = np.sort(checks.vector(name, given[name]))
         if nodes.size < 2:
             raise InputError(f"the exponent needs at least two seeds along {name}")
         ring = np.append(nodes, nodes[0] + period)
@@ -157,12 +157,12 @@ def trajectories(
     if (z is None) == ("z" in flow.nodes):
         raise InputError("give x and y on a plane, and x, y and z in a Field")
     given = (x, y) if z is None else (x, y, z)
-    arrays = [_checks.floats(name, values) for name, values in zip(flow.nodes, given, strict=True)]
+    arrays = [checks.floats(name, values) for name, values in zip(flow.nodes, given, strict=True)]
     try:
         shape = np.broadcast_shapes(*(array.shape for array in arrays))
     except ValueError:
         raise InputError(f"the coordinates' shapes do not broadcast: {[a.shape for a in arrays]}") from None
-    step = abs(seconds) if interval is None else _checks.seconds("interval", interval)
+    step = abs(seconds) if interval is None else checks.seconds("interval", interval)
     steps, count = abs(seconds) / step, math.prod(shape)
     if count > _MOST_PARTICLES or (steps + 1) * max(count, 64) > MOST_VALUES:
         raise InputError(f"{count} particles at {steps + 1:.0f} times are too many: take fewer of either")

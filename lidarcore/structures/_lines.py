@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
-from .._plane import DIMS, MOST_VALUES, even_spacing, require_plane
-from .._time import seconds_since, timedeltas
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._base.time import seconds_since, timedeltas
+from .._forms.plane import DIMS, MOST_VALUES, even_spacing, require_plane
 
 _PLACES = ("x", "y", "z", "height", "range")
 
@@ -54,15 +54,15 @@ class Scalar:
         own = [
             str(name) for name, values in plane.items() if values.dims == DIMS and values.dtype.kind == "f"
         ]
-        _checks.choice("variable", variable, ["streamwise", "spanwise", *own])
+        checks.choice("variable", variable, ["streamwise", "spanwise", *own])
         if angle is None:
             u, v = _mean_wind(plane)
             angle = math.degrees(math.atan2(v, u))
-        angle = _checks.number("angle", angle)
+        angle = checks.number("angle", angle)
         if variable in own:
-            return cls(plane, _checks.floats(variable, plane[variable].values, None), angle)
+            return cls(plane, checks.floats(variable, plane[variable].values, None), angle)
         turn = math.radians(angle if variable == "streamwise" else angle + 90)
-        wind_x, wind_y = (_checks.floats(name, plane[name].values, None) for name in "uv")
+        wind_x, wind_y = (checks.floats(name, plane[name].values, None) for name in "uv")
         with np.errstate(invalid="ignore"):
             return cls(plane, math.cos(turn) * wind_x + math.sin(turn) * wind_y, angle)
 
@@ -167,13 +167,13 @@ def time_lines(data: Any, variable: str, angle: float | None, wind_speed: float 
             wind_speed = math.hypot(*_mean_wind(scalar.plane))
     if wind_speed is None:
         raise InputError("wind_speed is needed to turn the times of a DataArray into lengths")
-    speed = _checks.positive("wind_speed", wind_speed)
+    speed = checks.positive("wind_speed", wind_speed)
     if "time" not in data.dims or data["time"].dtype.kind != "M" or data.sizes["time"] < 2 or data.size == 0:
         raise InputError("time series need a dimension 'time' with at least two dates, and must not be empty")
 
     data = data.sortby("time") if not data.indexes["time"].is_monotonic_increasing else data
     data = data.transpose(..., "time")
-    values = _checks.floats("data", data.values, None).reshape(-1, data.sizes["time"])
+    values = checks.floats("data", data.values, None).reshape(-1, data.sizes["time"])
     slots, interval = _slots(data["time"].values)
     if slots[-1] >= slots.size:
         if (slots[-1] + 1) * values.shape[0] > MOST_VALUES:

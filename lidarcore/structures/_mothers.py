@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
+from .._base import checks
 
 _FREQUENCY = 6.0  # of the Morlet wavelet
 _WAVE_NORM = (2 / math.pi) ** 0.25
@@ -38,7 +38,7 @@ _MOTHERS = {
 
 
 def mother(wavelet: str) -> Mother:
-    return _MOTHERS[_checks.choice("wavelet", wavelet, _MOTHERS)]
+    return _MOTHERS[checks.choice("wavelet", wavelet, _MOTHERS)]
 
 
 def effective_wavelet(x: ArrayLike, wavelet: str = "mhat", averaging: float = 0.0) -> NDArray[Any]:
@@ -49,8 +49,8 @@ def effective_wavelet(x: ArrayLike, wavelet: str = "mhat", averaging: float = 0.
     splits in two, and its coefficients no longer describe one structure.
     """
     mother(wavelet)
-    z = _checks.floats("x", x).clip(-1e150, 1e150)
-    half = _checks.number("averaging", averaging, 0)
+    z = checks.floats("x", x).clip(-1e150, 1e150)
+    half = checks.number("averaging", averaging, 0)
     if half < 1e-5:  # the difference below would lose more than the mean changes
         if wavelet == "wave":
             return np.asarray(-2 * _WAVE_NORM * z * np.exp(-(z**2)))

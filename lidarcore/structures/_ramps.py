@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import finish, flag_attributes
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import wavelet as kernel
-from .._errors import InputError
-from .._plane import MOST_VALUES, even_spacing
+from .._forms.conventions import finish, flag_attributes
+from .._forms.plane import MOST_VALUES, even_spacing
 from ._cwt import checked_scales, octaves
 from ._lines import CutFlag, Lines, Scalar, space_lines, time_lines
 from ._mothers import mother
@@ -106,7 +106,7 @@ def ramps(
     On ramp: `ramp_length`, `ramp_spacing`, `ramp_strength`, `dominant_scale`, `quality_flag` (a `CutFlag`)
     and the front's coordinates. The attributes count the `lines` and the `lines_without_scale`.
     """
-    cutoff, bias = _checks.number("cutoff", cutoff, 0, 1), _checks.number("cell_bias", cell_bias)
+    cutoff, bias = checks.number("cutoff", cutoff, 0, 1), checks.number("cell_bias", cell_bias)
     lines = _lines(data, variable, along, angle, wind_speed)
     if "time" in lines.steps:  # a tower meets the downwind end of a structure first
         lines = lines.reversed()
@@ -150,7 +150,7 @@ def _lines(
 ) -> Lines:
     if along is None:
         along = "time" if isinstance(data, xr.DataArray) else "wind"
-    if _checks.choice("along", along, ("wind", "cross", "time")) == "time":
+    if checks.choice("along", along, ("wind", "cross", "time")) == "time":
         return time_lines(data, variable, angle, wind_speed)
     scalar = Scalar.of(data, variable, angle)
     return space_lines(scalar, scalar.angle + (90 if along == "cross" else 0))
@@ -162,7 +162,7 @@ def _known_samples(lines: Lines, min_coverage: float) -> NDArray[np.intp]:
     if known.max() < 4:
         raise InputError("no line has four known samples")
     return np.where(
-        known >= max(_checks.number("min_coverage", min_coverage, 0, 1) * known.max(), 4), known, 0
+        known >= max(checks.number("min_coverage", min_coverage, 0, 1) * known.max(), 4), known, 0
     )
 
 

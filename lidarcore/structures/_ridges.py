@@ -5,10 +5,10 @@ import math
 import numpy as np
 import xarray as xr
 
-from .. import _checks
+from .._base import checks
+from .._base.errors import InputError
 from .._core import flow as core
-from .._errors import InputError
-from .._plane import Frame, finish_plane
+from .._forms.plane import Frame, finish_plane
 from ._flow import even_axes, periodic_names
 
 
@@ -39,10 +39,10 @@ def ridges(exponent: xr.DataArray, *, threshold: float | None = None, min_length
             f"ridges are found in one map at a time: select one {' and one '.join(map(str, others))}"
         )
     exponent = exponent.squeeze(list(others)).sortby(["y", "x"]).transpose("y", "x")
-    least = -math.inf if threshold is None else _checks.number("threshold", threshold)
-    min_length = _checks.number("min_length", min_length, 0)
+    least = -math.inf if threshold is None else checks.number("threshold", threshold)
+    min_length = checks.number("min_length", min_length, 0)
 
-    rows = core.ridges(_checks.floats("exponent", exponent.values), even_axes(exponent), least)
+    rows = core.ridges(checks.floats("exponent", exponent.values), even_axes(exponent), least)
     number = rows[:, 0].astype(np.int64)
     pieces = np.hypot(*np.diff(rows[:, 1:3], axis=0).T) * (np.diff(number) == 0)
     length = np.bincount(number[1:], pieces).astype(np.float64)

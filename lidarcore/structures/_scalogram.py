@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import finish
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.conventions import finish
 from ._cwt import checked_scales, cwt, octaves
 from ._mothers import effective_wavelet, mother
 
@@ -46,11 +46,11 @@ def scalogram(
     on position `cone_of_influence`, the largest scale that the ends and gaps leave undisturbed.
     """
     constants = mother(wavelet)
-    values, step = _checks.floats("signal", signal, None), _checks.positive("spacing", spacing)
+    values, step = checks.floats("signal", signal, None), checks.positive("spacing", spacing)
     known = np.isfinite(values)
     if values.ndim != 1 or known.sum() < 4:
         raise InputError("signal must be one row with at least four known samples")
-    if not 0 < _checks.number("confidence", confidence) < 1:
+    if not 0 < checks.number("confidence", confidence) < 1:
         raise InputError(f"confidence must lie between 0 and 1, not {confidence}")
     if scales is None:
         sizes = octaves(4, values.size / 2) / constants.period
@@ -67,7 +67,7 @@ def scalogram(
         products = (filled[1:] * filled[:-1])[known[1:] & known[:-1]]
         lag_one = float(products.mean()) / variance if products.size and variance else 0.0
         lag_one = min(max(lag_one, 0.0), 1 - 1 / values.size)
-    lag_one = _checks.number("lag_one", lag_one, -1, 1)
+    lag_one = checks.number("lag_one", lag_one, -1, 1)
 
     power = np.abs(cwt(filled, sizes, wavelet, threads, periodic=periodic)) ** 2
     power[:, ~known] = np.nan

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import attributes, finish
-from .._errors import InputError
-from .._plane import DIMS, Frame, even_spacing, finish_plane, require_plane
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.conventions import attributes, finish
+from .._forms.plane import DIMS, Frame, even_spacing, finish_plane, require_plane
 from ._flow import periodic_names
 
 
@@ -23,13 +23,13 @@ def w_from_divergence(
     cell.
     """
     plane = require_plane(plane)
-    central = _checks.choice("differences", differences, ("central", "forward")) == "central"
+    central = checks.choice("differences", differences, ("central", "forward")) == "central"
     frame = Frame.of(plane)
     if abs(frame.basis[2, 2]) < 1 - 1e-6:
         raise InputError("the divergence gives the vertical wind only on a horizontal plane")
     if height is None and frame.origin[2] <= 0:
         raise InputError("the plane's origin is not above the ground: give its height")
-    height = _checks.positive("height", frame.origin[2] if height is None else height)
+    height = checks.positive("height", frame.origin[2] if height is None else height)
     divergence = _derivative(plane, "u", "x", central) + _derivative(plane, "v", "y", central)
     result = xr.Dataset({"w": (DIMS, -height * divergence)}, {name: plane[name].values for name in DIMS})
     settings = {"height": height, "differences": differences}
@@ -38,7 +38,7 @@ def w_from_divergence(
 
 
 def _derivative(plane: xr.Dataset, name: str, along: str, central: bool) -> Floats:
-    values, axis = _checks.floats(name, plane[name].values, None), DIMS.index(along)
+    values, axis = checks.floats(name, plane[name].values, None), DIMS.index(along)
     values = np.where(np.isfinite(values), values, np.nan)
     ahead = (np.roll(values, -1, axis) - values) / even_spacing(plane, along)
     if along not in periodic_names(plane):
@@ -107,8 +107,8 @@ def _pairs(name: str, estimate: Any, w: Any) -> tuple[Floats, Floats]:
     if dict(w.sizes) != dict(estimate.sizes):
         raise InputError(f"{name} is on {dict(estimate.sizes)}, but w on {dict(w.sizes)}")
     values, wind = (
-        _checks.floats(name, estimate.values),
-        _checks.floats("w", w.transpose(*estimate.dims).values),
+        checks.floats(name, estimate.values),
+        checks.floats("w", w.transpose(*estimate.dims).values),
     )
     both = np.isfinite(values) & np.isfinite(wind)
     if both.sum() < 2:

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import variable
-from .._errors import InputError
-from .._windows import Windows, accumulation_time
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.conventions import variable
+from .._forms.windows import Windows, accumulation_time
 from ._layout import Layout, geometry, per_ray, samples, through_air
 from ._wind import Wind
 
@@ -50,7 +50,7 @@ def _usable_stretch(present: Floats, min_valid: float) -> tuple[NDArray[np.intp]
 
 def along_beam(rays: xr.Dataset, windows: Windows, wind: Wind, min_valid: float) -> Layout:
     velocity, flags = samples(rays)
-    ranges = np.atleast_2d(_checks.floats("range", rays["range"].values))
+    ranges = np.atleast_2d(checks.floats("range", rays["range"].values))
     spacing = gate_spacing(ranges)
     index, weight = _chosen_rays(windows)
     chosen = velocity[index]

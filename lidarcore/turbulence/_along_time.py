@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._angles import unit_vectors
-from .._checks import Floats
-from .._conventions import variable
-from .._errors import InputError
-from .._time import seconds_since
-from .._windows import Windows, accumulation_time
+from .._base.angles import unit_vectors
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._base.time import seconds_since
+from .._forms.conventions import variable
+from .._forms.windows import Windows, accumulation_time
 from ._layout import Layout, common_ranges, gate_coords, geometry, per_ray, samples, through_air
 from ._wind import Wind
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Duration, Floats
-from .._conventions import finish, flag_attributes
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
+from .._forms.conventions import finish, flag_attributes
 from ._estimators import lag_statistics
 from ._flags import TurbulenceFlag
 from ._structure_fit import linear_noise
@@ -68,7 +68,7 @@ def noise_extrapolation(
     xarray.Dataset
         On (time, range): ``point_variance``, which is ν, ``noise_variance`` and ``raw_variance``.
     """
-    lags = _checks.count("lags", lags, 2, 10**4)
+    lags = checks.count("lags", lags, 2, 10**4)
     statistics = _in_time(rays, window, lags, 0, **options)
     covariance = statistics["autocovariance"].values
     signal, raw = _extrapolated(covariance, lags), covariance[..., 0]
@@ -107,8 +107,8 @@ def variance_method(
     """
     if wind_speed is None and wind is None:
         raise InputError("the variance method needs the mean wind: pass wind_speed or wind")
-    seconds = _checks.seconds("duration", duration)
-    half_angle = math.radians(_checks.number("beam_divergence", beam_divergence, 0, 90)) / 2
+    seconds = checks.seconds("duration", duration)
+    half_angle = math.radians(checks.number("beam_divergence", beam_divergence, 0, 90)) / 2
     statistics = _in_time(rays, window, 5, seconds, wind_speed=wind_speed, wind=wind, **options)
     lag, structure = statistics["lag"].values, statistics["raw_structure_function"].values
     count = round(seconds / lag[1]) if lag.size > 1 else 0
@@ -118,7 +118,7 @@ def variance_method(
     if noise_variance is None:
         noise = np.fmax(covariance[..., 0] - _extrapolated(covariance, 5), 0)
     else:
-        noise = np.full(covariance.shape[:-1], _checks.number("noise_variance", noise_variance, 0))
+        noise = np.full(covariance.shape[:-1], checks.number("noise_variance", noise_variance, 0))
     # The variance of N values is half the mean square of their N² differences.
     variance = (structure[..., 1:count] - 2 * noise[..., None]) @ np.arange(count - 1, 0, -1) / count**2
     step = statistics["separation"].values[..., 1]
@@ -185,7 +185,7 @@ def integral_scales(
     if noise_variance is None:
         covariance[..., 0] -= np.fmax(linear_noise(covariance), 0)
     else:
-        covariance[..., 0] -= _checks.number("noise_variance", noise_variance, 0)
+        covariance[..., 0] -= checks.number("noise_variance", noise_variance, 0)
     correlation = covariance / np.where(covariance[..., :1] > 1e-10, covariance[..., :1], np.nan)
     before = np.logical_and.accumulate(correlation > 0, axis=-1)
     area = np.where(before[..., 0] & ~before[..., -1], _first_zero(correlation, distance, before), np.nan)

@@ -4,13 +4,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Duration, Floats, Progress
-from .._conventions import finish
+from .._base import checks
+from .._base.checks import Duration, Floats, Progress
+from .._base.errors import InputError
 from .._core import structure as core
-from .._errors import InputError
-from .._rays import require_rays
-from .._windows import split
+from .._forms.conventions import finish
+from .._forms.rays import require_rays
+from .._forms.windows import split
 from ._along_arc import along_arc
 from ._along_beam import along_beam
 from ._along_time import along_time
@@ -30,7 +30,7 @@ def lay_out(
     min_valid: float,
     needs_direction: bool = False,
 ) -> Layout:
-    _checks.choice("along", along, ("beam", "time", "arc"))
+    checks.choice("along", along, ("beam", "time", "arc"))
     windows = split(rays, window, align)
     if along == "beam":
         return along_beam(rays, windows, wind, min_valid)
@@ -118,13 +118,13 @@ def lag_statistics(
         dimensions and lag, with the noise left in and NaN where there is no pair; ``ray_count`` and
         ``valid_fraction``.
     """
-    _checks.choice("detrend", detrend, TREND_TERMS)
-    min_valid = _checks.number("min_valid", min_valid, 0, 1)
-    threads = _checks.threads(threads)
+    checks.choice("detrend", detrend, TREND_TERMS)
+    min_valid = checks.number("min_valid", min_valid, 0, 1)
+    threads = checks.threads(threads)
     layout = lay_out(require_rays(rays), along, window, align, Wind.given(wind_speed, None, wind), min_valid)
     lags = layout.longest
     if max_lag is not None:
-        lags = int(min(lags, max(3, _checks.positive("max_lag", max_lag) / layout.lag_step + 1.000001)))
+        lags = int(min(lags, max(3, checks.positive("max_lag", max_lag) / layout.lag_step + 1.000001)))
     result = layout.dataset(measure(layout, lags, detrend, threads, progress), np.arange(lags))
     settings = {"along": along, "window": layout.windows.seconds, "align": align, "detrend": detrend}
     return finish(result, "lag_statistics", settings | {"min_valid": min_valid, "max_lag": max_lag})

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
-from .._windows import Windows
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.windows import Windows
 
 # The columns of a geometry. Vectors are in metres: along the beam, across it level, and across both.
 STEP, TRAVEL, RANGE, TURN, COS_ELEVATION = slice(0, 3), slice(3, 6), 6, 7, 8
@@ -78,7 +78,7 @@ class Layout:
 
 def samples(rays: xr.Dataset) -> tuple[Floats, NDArray[np.uint16]]:
     """The velocity and its flags on (time, gate), without a copy where they have the kernels' types."""
-    velocity = _checks.floats("radial_velocity", rays["radial_velocity"].values, None)
+    velocity = checks.floats("radial_velocity", rays["radial_velocity"].values, None)
     flags = rays["quality_flag"].values if "quality_flag" in rays else np.zeros((), np.uint16)
     if flags.dtype != np.uint16:
         flags = (flags != 0).astype(np.uint16)
@@ -87,7 +87,7 @@ def samples(rays: xr.Dataset) -> tuple[Floats, NDArray[np.uint16]]:
 
 def per_ray(rays: xr.Dataset, name: str) -> Floats:
     """A coordinate for each ray; 0 where the rays lack it."""
-    values = _checks.floats(name, rays[name].values if name in rays.variables else 0.0)
+    values = checks.floats(name, rays[name].values if name in rays.variables else 0.0)
     if values.ndim > 1 or not np.isfinite(values).all():
         raise InputError(f"{name} must be one finite number, or one for each ray")
     return np.broadcast_to(values, rays.sizes["time"])
@@ -95,7 +95,7 @@ def per_ray(rays: xr.Dataset, name: str) -> Floats:
 
 def common_ranges(rays: xr.Dataset, windows: Windows) -> Floats:
     """The gates' ranges, which all rays must share. A gate that no ray has is NaN."""
-    ranges = np.atleast_2d(_checks.floats("range", rays["range"].values))
+    ranges = np.atleast_2d(checks.floats("range", rays["range"].values))
     if (np.fmax.reduce(ranges) - np.fmin.reduce(ranges) > 0.5).any():
         raise InputError("the rays have different ranges: select the rays of one beam or one cone")
     if windows.starts.size * ranges.shape[1] > _MOST_CELLS:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Progress
+from .._base.checks import Progress
 from .._core import structure as core
 from ..instrument import Pulsed, Weighting
 from ._flags import TurbulenceFlag

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import structure as core
-from .._errors import InputError
 from ..instrument import Pulsed, Weighting
 
 _MOST_VALUES = 2**31
@@ -17,9 +17,9 @@ _MOST_VALUES = 2**31
 def _evaluate(
     arguments: tuple[ArrayLike, ...], method: str, derivatives: bool, threads: int | None
 ) -> Floats:
-    use_table = _checks.choice("method", method, ("table", "integral")) == "table"
+    use_table = checks.choice("method", method, ("table", "integral")) == "table"
     arrays = [
-        _checks.floats(name, values)
+        checks.floats(name, values)
         for name, values in zip(("y", "mu", "chi", "angle"), arguments, strict=True)
     ]
     try:
@@ -31,7 +31,7 @@ def _evaluate(
     if math.prod(shape) > _MOST_VALUES:
         raise InputError(f"the arguments broadcast to {shape}, which is too large")
     y, mu, chi, angle = (np.broadcast_to(array, shape).reshape(-1) for array in arrays)
-    threads = _checks.threads(threads)
+    threads = checks.threads(threads)
     rows = core.filtered_structure(y, mu, chi, angle, use_table, derivatives, threads)
     return rows.reshape(len(rows), *shape)
 
@@ -89,7 +89,7 @@ def variance_kept(mu: ArrayLike, chi: ArrayLike, *, threads: int | None = None) 
 
 
 def _lengths(name: str, values: ArrayLike) -> Floats:
-    array = _checks.floats(name, values)
+    array = checks.floats(name, values)
     if not ((array > 0) & (array < 1e9)).all():
         raise InputError(f"{name} must be positive lengths in metres")
     return array
@@ -123,12 +123,12 @@ def filtered_covariance(
     """
     if not isinstance(weighting, Weighting):
         raise InputError(f"weighting must be one such as lidarcore.Pulsed(...), not {weighting!r}")
-    lags, scales = _checks.floats("lag", lag), _lengths("outer_scale", outer_scale)
+    lags, scales = checks.floats("lag", lag), _lengths("outer_scale", outer_scale)
     if np.shape(travel) != (2,) or lags.size == 0 or lags.size * scales.size > _MOST_VALUES:
         raise InputError("travel must be (along, across), and lag must have from one to a million values")
-    turn = math.radians(_checks.number("angle", angle))
-    geometry = [math.cos(turn), math.sin(turn), 0, *_checks.vector("travel", travel), 0, 0, 0, 1]
-    resolution = _checks.number("resolution", resolution, 0, 1e6)
+    turn = math.radians(checks.number("angle", angle))
+    geometry = [math.cos(turn), math.sin(turn), 0, *checks.vector("travel", travel), 0, 0, 0, 1]
+    resolution = checks.number("resolution", resolution, 0, 1e6)
     probe = core.Probe(weighting._native(), weighting._range(range), scales.max(initial=1), resolution)
     model = core.StructureModel(probe, np.array(geometry, float), lags.ravel(), False)
     return model.evaluate(scales.ravel()).reshape((*scales.shape, *lags.shape))[()]
@@ -148,11 +148,9 @@ def convective_variance(
     height: ArrayLike, boundary_layer_height: float, convective_velocity: float
 ) -> Floats:
     """σ_w² of a convective boundary layer after Lenschow (Brugger 2014, eq. 9.1). NaN outside the layer."""
-    share = _checks.floats("height", height) / _checks.positive(
-        "boundary_layer_height", boundary_layer_height
-    )
+    share = checks.floats("height", height) / checks.positive("boundary_layer_height", boundary_layer_height)
     share = np.where((share >= 0) & (share <= 1), share, np.nan)
-    scale = _checks.number("convective_velocity", convective_velocity, 0, 100)
+    scale = checks.number("convective_velocity", convective_velocity, 0, 100)
     return 1.8 * share ** (2 / 3) * (1 - 0.8 * share) ** 2 * scale**2
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from ._estimators import TREND_TERMS
 from ._layout import laid_along_beam
 
@@ -19,9 +19,9 @@ _ENDLESS = 1e6  # metres: an outer scale so far beyond every lag that the model 
 
 
 def _interval(name: str, value: Any, low: float) -> tuple[float, float]:
-    if np.shape(_checks.floats(name, value)) != (2,):
+    if np.shape(checks.floats(name, value)) != (2,):
         raise InputError(f"{name} must be (least, greatest) in metres, not {value!r}")
-    least, greatest = (_checks.number(name, end, low, 1e9) for end in value)
+    least, greatest = (checks.number(name, end, low, 1e9) for end in value)
     if least >= greatest:
         raise InputError(f"{name} must be (least, greatest) in metres, not {value!r}")
     return least, greatest
@@ -41,9 +41,9 @@ class Recipe:
     max_iterations: Any
 
     def __post_init__(self) -> None:
-        published = _checks.choice("method", self.method, METHODS) != "likelihood"
-        endless = _checks.choice("model", self.model, MODELS) == "kolmogorov"
-        if _checks.choice("detrend", self.detrend, TREND_TERMS) == "none" and not published:
+        published = checks.choice("method", self.method, METHODS) != "likelihood"
+        endless = checks.choice("model", self.model, MODELS) == "kolmogorov"
+        if checks.choice("detrend", self.detrend, TREND_TERMS) == "none" and not published:
             raise InputError(
                 "the likelihood fit always projects the mean out: detrend must be 'linear' or 'mean'"
             )
@@ -57,14 +57,14 @@ class Recipe:
         ):
             if getattr(self, name) is None:
                 setattr(self, name, value)
-        self.min_valid = _checks.number("min_valid", self.min_valid, 0, 1)
-        self.resolution = _checks.number("resolution", self.resolution, 0, 1e6)
+        self.min_valid = checks.number("min_valid", self.min_valid, 0, 1)
+        self.resolution = checks.number("resolution", self.resolution, 0, 1e6)
         if self.noise_variance is not None:
-            self.noise_variance = _checks.number("noise_variance", self.noise_variance, 0, 1e6)
+            self.noise_variance = checks.number("noise_variance", self.noise_variance, 0, 1e6)
         self.fit_range = _interval("fit_range", self.fit_range, 0)
         self.scale_range = _interval("scale_range", self.scale_range, 1e-3)
-        self.max_variance = _checks.positive("max_variance", self.max_variance)
-        self.max_iterations = _checks.count("max_iterations", self.max_iterations, 1, 10**6)
+        self.max_variance = checks.positive("max_variance", self.max_variance)
+        self.max_iterations = checks.count("max_iterations", self.max_iterations, 1, 10**6)
 
     @property
     def has_scale(self) -> bool:

@@ -5,11 +5,11 @@ import dataclasses
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Duration, Progress
-from .._conventions import finish, flag_attributes
-from .._errors import InputError
-from .._rays import require_rays
+from .._base import checks
+from .._base.checks import Duration, Progress
+from .._base.errors import InputError
+from .._forms.conventions import finish, flag_attributes
+from .._forms.rays import require_rays
 from ..instrument import ContinuousWave, Weighting
 from . import _likelihood, _structure_fit
 from ._estimators import lay_out
@@ -126,8 +126,8 @@ def retrieve(
     recipe = Recipe(method, model, detrend, min_valid, resolution, noise_variance, *limits)
     if min_coverage is None:
         min_coverage = recipe.min_valid if along == "time" else 0.1
-    min_coverage = _checks.number("min_coverage", min_coverage, 0, 1)
-    threads = _checks.threads(threads)
+    min_coverage = checks.number("min_coverage", min_coverage, 0, 1)
+    threads = checks.threads(threads)
     mean_wind = Wind.given(wind_speed, wind_direction, wind)
     if along == "beam" and (gates := rays["radial_velocity"].shape[1]) < 4:
         raise InputError(f"a fit along the beam needs at least 4 gates, but these rays have {gates}")

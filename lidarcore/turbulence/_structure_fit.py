@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats, Progress
+from .._base.checks import Floats, Progress
 from .._core import structure as core
 from ..instrument import ContinuousWave, Point, Weighting
 from ._estimators import lags_within, measure

@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
-from .._profile import require_profile
-from .._time import seconds_since
-from .._windows import Windows
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._base.time import seconds_since
+from .._forms.profile import require_profile
+from .._forms.windows import Windows
 
 WindValue: TypeAlias = float | xr.DataArray | None
 _HELD_FOR = 3600.0  # seconds: Brugger (2014, ch. 9) takes one VAD an hour
@@ -50,7 +50,7 @@ def _checked(name: str, value: Any, low: float, high: float) -> Any:
     if not isinstance(value, xr.DataArray):
         if np.ndim(value) != 0:
             raise InputError(f"{name} must be a number, or a DataArray whose coordinates say when and where")
-        return xr.DataArray(_checks.number(name, value, low, high))
+        return xr.DataArray(checks.number(name, value, low, high))
     places = set(value.dims) - {"time"}
     if len(places) > 1 or not places <= {"height", "range"} or not set(value.dims) <= set(value.coords):
         raise InputError(
@@ -58,7 +58,7 @@ def _checked(name: str, value: Any, low: float, high: float) -> Any:
         )
     if value.size == 0 or ("time" in value.dims and value["time"].dtype.kind != "M"):
         raise InputError(f"{name} must have at least one value, and dates for its time")
-    values = _checks.floats(name, value.values)
+    values = checks.floats(name, value.values)
     if ((values < low) | (values > high)).any():
         raise InputError(f"{name} must be between {low:g} and {high:g}: set fill values to NaN")
     return value.copy(data=values).sortby(list(value.dims))
@@ -73,7 +73,7 @@ def _resample(values: xr.DataArray, windows: Windows, ranges: Floats, heights: F
         table = np.stack([_window_means(times, column, windows) for column in table.T], axis=1)
     if table.shape[1] == 1:
         return table
-    nodes = _checks.vector(str(place), values[place].values, increasing=True)
+    nodes = checks.vector(str(place), values[place].values, increasing=True)
     wanted = heights if place == "height" else np.broadcast_to(ranges, heights.shape)
     table = np.broadcast_to(table, (len(wanted), nodes.size))
     return np.array([_interpolate(at, nodes, row) for at, row in zip(wanted, table, strict=True)])

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Duration, Floats
-from .._errors import InputError
-from .._pointing import Indices
-from .._profile import components, require_levels, speed_and_direction
-from .._windows import split
+from .._base import checks
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
+from .._forms.pointing import Indices
+from .._forms.profile import components, require_levels, speed_and_direction
+from .._forms.windows import split
 from ._levels import check_size
 from ._moments import WINDS, Moments, beyond, moments, spread, wind_moments
 from ._profile_flags import WindFlag
@@ -47,8 +47,8 @@ def average(
         ``"clock"``, ``"start"`` for windows that count from the first profile, or ``"auto"``: the clock,
         unless that would cut a record that fits one window, or model time into more windows than needed.
     """
-    _checks.choice("method", method, ("vector", "scalar"))
-    min_valid = _checks.number("min_valid", min_valid, 0, 1)
+    checks.choice("method", method, ("vector", "scalar"))
+    min_valid = checks.number("min_valid", min_valid, 0, 1)
     profile, level = require_levels(profile)
     windows = split(profile.drop_attrs(deep=False), window, align)
     earlier = float(profile.attrs.get("averaging_time", 0))
@@ -61,7 +61,7 @@ def average(
     if "quality_flag" in profile and profile["quality_flag"].dims == profile["u"].dims:
         valid &= np.isin(profile["quality_flag"].values, (0, WindFlag.NEGATIVE_VARIANCE.value))
     given = {
-        str(name): np.where(valid, _checks.floats(str(name), values.values), np.nan)
+        str(name): np.where(valid, checks.floats(str(name), values.values), np.nan)
         for name, values in profile.data_vars.items()
         if values.dims == ("time", level) and str(name).startswith(WINDS)
     }

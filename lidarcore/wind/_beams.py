@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks
-from .._angles import turn, unit_vectors
-from .._checks import Duration, Floats
-from .._errors import InputError
-from .._plane import triple
-from .._pointing import on_time
-from .._rays import require_rays
-from .._time import datetimes, seconds_since
+from .._base import checks
+from .._base.angles import turn, unit_vectors
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
+from .._base.time import datetimes, seconds_since
+from .._forms.plane import triple
+from .._forms.pointing import on_time
+from .._forms.rays import require_rays
 
 MOST_LIDARS = 16
 _MOST_INTERVALS = 2**24
@@ -75,7 +75,7 @@ class Beams:
     @functools.cached_property
     def ranges(self) -> Floats:
         """On (ray, gate); a view if all rays share them."""
-        ranges = _checks.floats("range", self.rays["range"].values)
+        ranges = checks.floats("range", self.rays["range"].values)
         if (np.diff(ranges) <= 0).any() or np.isinf(ranges).any() or np.isnan(ranges).all():
             raise InputError("the rays' range must be finite and increase along each ray")
         return np.broadcast_to(ranges, self.rays["radial_velocity"].shape)
@@ -132,7 +132,7 @@ def noise_levels(noise: ArrayLike | None, lidars: int) -> Floats:
     """One standard deviation for each lidar; NaN if they are to be estimated."""
     if noise is None:
         return np.full(lidars, np.nan)
-    levels = _checks.vector("noise", noise)
+    levels = checks.vector("noise", noise)
     if levels.size not in (1, lidars) or (levels < 0).any():
         raise InputError("noise must be a standard deviation in m/s, for all lidars or for each")
     return np.broadcast_to(levels, lidars)
@@ -165,7 +165,7 @@ def shared_intervals(
         if not length > 0:
             raise InputError("the rays show no sweeps to take the interval from: give interval")
     else:
-        length = _checks.seconds("interval", interval)
+        length = checks.seconds("interval", interval)
     begins = np.sort([lidar.time[0] - lidar.period / 2 for lidar in lidars])
     ends = np.sort([lidar.time[-1] + lidar.period / 2 for lidar in lidars])
     # Two lidars suffice, and they may miss each other by less than an interval.
@@ -174,7 +174,7 @@ def shared_intervals(
     if end < begin:
         raise InputError(f"the lidars never measure at the same time: they miss by {begin - end:.6g} s")
     if start is not None:
-        begin = _checks.number("start", seconds_since(datetimes("start", start), origin))
+        begin = checks.number("start", seconds_since(datetimes("start", start), origin))
         if begin > end:
             raise InputError(f"start lies {begin - end:.6g} s after the last ray")
     count = (end - begin) / length + _OVERHANG

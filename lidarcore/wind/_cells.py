@@ -9,10 +9,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
-from .._plane import Frame
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.plane import Frame
 from ._beams import Beams, Intervals
 
 MOST_CELLS = 2**23
@@ -53,14 +53,14 @@ def choose_frame(
 
 def level_frame(origin: ArrayLike, x_axis: ArrayLike) -> Frame:
     """The frame whose y axis is level, and to the left of the x axis."""
-    along = _checks.vector("x_axis", x_axis)
+    along = checks.vector("x_axis", x_axis)
     if along.size != 3 or not along[:2].any():
         raise InputError(f"x_axis must be (x, y, z), and not vertical unless y_axis is given; it is {along}")
     return Frame.checked(origin, along, np.cross(_UP, along))
 
 
 def _limits(name: str, values: ArrayLike) -> Floats:
-    limits = _checks.vector(name, values)
+    limits = checks.vector(name, values)
     if limits.size != 2:
         raise InputError(f"{name} must be the two ends of the grid in metres, such as (0, 2000)")
     return np.sort(limits)
@@ -83,8 +83,8 @@ class Cells:
         y: ArrayLike | None,
     ) -> Self:
         """Between the limits given; else at multiples of `spacing`, as far as two lidars' points reach."""
-        spacing = _checks.positive("spacing", spacing)
-        radius = spacing / math.sqrt(2) if radius is None else _checks.positive("radius", radius)
+        spacing = checks.positive("spacing", spacing)
+        radius = spacing / math.sqrt(2) if radius is None else checks.positive("radius", radius)
         if radius > 32 * spacing:
             raise InputError(f"radius must be at most 32 spacings, not {radius:g} m for {spacing:g} m")
         ends = []
@@ -160,7 +160,7 @@ class PlaneRays:
             own = (np.searchsorted(intervals.starts - 1e-7, lidar.time, "right") - 1).clip(0)
             table = table.copy()
             table[:, :2] += winds[own] * (intervals.middles[own] - lidar.time)[:, None]
-        velocity = _checks.floats("radial_velocity", lidar.rays["radial_velocity"].values, dtype)
+        velocity = checks.floats("radial_velocity", lidar.rays["radial_velocity"].values, dtype)
         flags = lidar.rays["quality_flag"].values if "quality_flag" in lidar.rays else np.zeros((), np.uint16)
         if flags.shape not in ((), velocity.shape):
             raise InputError("the rays' quality_flag must have the shape of their radial_velocity")

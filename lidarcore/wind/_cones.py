@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._angles import turn
-from .._checks import Floats
+from .._base import checks
+from .._base.angles import turn
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._base.time import seconds_since
 from .._core import profile as core
-from .._errors import InputError
-from .._pointing import Indices, Pointing, clusters, on_time
-from .._time import seconds_since
+from .._forms.pointing import Indices, Pointing, clusters, on_time
 
 Elevation: TypeAlias = float | Sequence[float] | None
 
@@ -34,7 +34,7 @@ class Cone:
 
 
 def _pair(name: str, value: Any, example: str) -> Floats:
-    ends = _checks.floats(name, value)
+    ends = checks.floats(name, value)
     if ends.shape != (2,) or not np.isfinite(ends).all():
         raise InputError(f"{name} must be two angles such as {example}, not {value!r}")
     return ends
@@ -87,7 +87,7 @@ def _members(pointing: Pointing, slanted: Indices, elevation: Elevation, several
         low, high = np.sort(_pair("elevation", elevation, "(58, 66)"))
         chosen = slanted[(angles >= low) & (angles <= high)]
     else:
-        wanted = _checks.number("elevation", elevation, -90, 90)
+        wanted = checks.number("elevation", elevation, -90, 90)
         distance = np.abs(angles - wanted)
         nearest = labels[distance.argmin()]
         narrow = bool(np.ptp(groups[nearest]) <= _WIDEST_CONE and distance.min() <= 1)

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Duration, Floats, Progress
-from .._conventions import flag_attributes
+from .._base import checks
+from .._base.checks import Duration, Floats, Progress
+from .._base.errors import DataWarning, InputError
+from .._base.time import datetimes
 from .._core import plane as core
-from .._errors import DataWarning, InputError
-from .._plane import DIMS, Frame, check_size, finish_plane
-from .._time import datetimes
+from .._forms.conventions import flag_attributes
+from .._forms.plane import DIMS, Frame, check_size, finish_plane
 from ._beams import gather, noise_levels, shared_intervals
 from ._cells import MAX_TILT, Cells, PlaneRays, choose_frame
 
@@ -31,7 +31,7 @@ class CrossingFlag(enum.IntFlag):
 
 
 def angle_limits(crossing_angle: ArrayLike) -> tuple[float, float]:
-    limits = _checks.vector("crossing_angle", crossing_angle)
+    limits = checks.vector("crossing_angle", crossing_angle)
     if limits.size != 2 or not 0 <= limits[0] < limits[1] <= 180:
         raise InputError(
             "crossing_angle must be a least and a greatest angle from 0 to 180, such as (30, 150)"
@@ -94,9 +94,9 @@ def dual_doppler(
     """
     lidars, epoch = gather(rays, positions)
     limits, levels = angle_limits(crossing_angle), noise_levels(noise, len(lidars))
-    max_tilt = _checks.number("max_tilt", max_tilt, 0, 80)
-    max_offset = None if max_offset is None else _checks.positive("max_offset", max_offset)
-    threads = _checks.threads(threads)
+    max_tilt = checks.number("max_tilt", max_tilt, 0, 80)
+    max_offset = None if max_offset is None else checks.positive("max_offset", max_offset)
+    threads = checks.threads(threads)
     places = np.array([lidar.position.mean(axis=0) for lidar in lidars])
     frame = choose_frame(
         places, np.concatenate([lidar.direction for lidar in lidars]), origin, x_axis, y_axis
@@ -164,4 +164,4 @@ def _advection(advection: str | Sequence[float] | None, frame: Frame) -> str | F
         return advection
     if isinstance(advection, str) or np.shape(advection) != (2,):
         raise InputError(f"advection must be None, 'mean' or a wind (u, v), not {advection!r}")
-    return frame.basis[:2, :2] @ _checks.vector("advection", advection)
+    return frame.basis[:2, :2] @ checks.vector("advection", advection)

@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import profile as core
-from .._errors import InputError
-from .._pointing import JITTER, Indices, Pointing, on_gates, on_time
-from .._profile import speed_and_direction
-from .._rays import good_velocity
+from .._forms.pointing import JITTER, Indices, Pointing, on_gates, on_time
+from .._forms.profile import speed_and_direction
+from .._forms.rays import good_velocity
 from ._levels import Levels, check_size
 from ._profile_flags import WindFlag, amid_noise
 
@@ -34,19 +34,17 @@ class Limits:
 
     def for_core(self) -> core.Limits:
         return core.Limits(
-            _checks.number("min_valid", self.min_valid, 0, 1),
-            _checks.number("max_condition", self.max_condition, 1),
-            math.inf if self.max_residual is None else _checks.positive("max_residual", self.max_residual),
-            math.inf
-            if self.outlier_limit is None
-            else _checks.number("outlier_limit", self.outlier_limit, 2),
+            checks.number("min_valid", self.min_valid, 0, 1),
+            checks.number("max_condition", self.max_condition, 1),
+            math.inf if self.max_residual is None else checks.positive("max_residual", self.max_residual),
+            math.inf if self.outlier_limit is None else checks.number("outlier_limit", self.outlier_limit, 2),
             _MIN_OUTLIER,
         )
 
 
 def _weights(rays: xr.Dataset, weights: ArrayLike | str) -> Floats:
     if isinstance(weights, str):
-        _checks.choice("weights", weights, ("snr",))
+        checks.choice("weights", weights, ("snr",))
         if "snr" not in rays:
             raise InputError("weights='snr' needs rays that have the variable 'snr'")
         # In weak signal the noise goes as 1 / SNR; in strong signal turbulence sets the scatter.

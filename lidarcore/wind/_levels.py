@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
 from .._core import profile as core
-from .._errors import InputError
-from .._pointing import JITTER, Pointing, on_time
+from .._forms.pointing import JITTER, Pointing, on_time
 from ._cones import Cone
 
 _MOST_CELLS = 20_000_000
@@ -52,7 +52,7 @@ class Levels:
         heights: ArrayLike | None,
         by_range: bool = False,
     ) -> Self:
-        ranges = np.atleast_2d(_checks.floats("range", rays["range"].values))
+        ranges = np.atleast_2d(checks.floats("range", rays["range"].values))
         vertical = pointing.vertical[cone.rays]
         gates, upright = (
             _longest(ranges if len(ranges) == 1 or own.size == 0 else ranges[own])
@@ -73,7 +73,7 @@ class Levels:
 
         targets: Floats
         if heights is not None:
-            levels = np.unique(_checks.vector("heights", heights))
+            levels = np.unique(checks.vector("heights", heights))
             targets = (levels - base) / sine
         else:
             targets = gates if sine > 0 else gates[::-1]

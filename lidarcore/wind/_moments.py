@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._angles import turn
-from .._checks import Floats
+from .._base.angles import turn
+from .._base.checks import Floats
 from .._core import profile as core
-from .._pointing import Indices
-from .._profile import speed_and_direction
+from .._forms.pointing import Indices
+from .._forms.profile import speed_and_direction
 
 WINDS = ("u", "v", "w", "wind_speed", "wind_direction")
 

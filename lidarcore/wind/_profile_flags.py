@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import DataWarning
+from .._base.errors import DataWarning
 
 
 class WindFlag(enum.IntFlag):

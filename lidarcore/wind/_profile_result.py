@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._conventions import finish, flag_attributes
+from .._forms.conventions import finish, flag_attributes
 from ._profile_flags import WindFlag, warn_if_empty
 
 _INHERITED = ("source", "instrument_name", "latitude", "longitude", "altitude", "scan_type")

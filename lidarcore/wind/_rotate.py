@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Floats
-from .._errors import InputError
-from .._plane import DIMS, Frame, check_size, even_spacing, finish_plane, require_plane
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._forms.plane import DIMS, Frame, check_size, even_spacing, finish_plane, require_plane
 from ._dual_doppler import CrossingFlag
 
 _ERRORS = ("u_uncertainty", "v_uncertainty", "uv_error_covariance")
@@ -47,10 +47,10 @@ def rotate_to_mean_wind(data: xr.Dataset, wind: ArrayLike | None = None) -> xr.D
 
 def _heading(data: xr.Dataset, wind: ArrayLike | None) -> tuple[float, float]:
     if wind is None:
-        u, v = (_checks.floats(name, data[name].values, None) for name in "uv")
+        u, v = (checks.floats(name, data[name].values, None) for name in "uv")
         good = np.isfinite(u) & np.isfinite(v)
         wind = [each.sum(where=good, dtype=np.float64) for each in (u, v)]
-    mean = _checks.vector("wind", wind)
+    mean = checks.vector("wind", wind)
     if mean.size != 2:
         raise InputError(f"wind must be (u, v), not {wind!r}")
     speed = math.hypot(*mean)
@@ -101,7 +101,7 @@ def _regridded(plane: xr.Dataset, cos: float, sin: float) -> xr.Dataset:
             continue
         old = values.values
         if name in ("u", "v", "w"):
-            old = _checks.floats(str(name), old, None)
+            old = checks.floats(str(name), old, None)
         fill = (
             CrossingFlag.TOO_FEW_LIDARS if name == "quality_flag" else np.nan if old.dtype.kind == "f" else 0
         )

@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Duration, Floats
+from .._base import checks
+from .._base.checks import Duration, Floats
+from .._base.errors import InputError
+from .._base.time import seconds_since
 from .._core import profile as core
-from .._errors import InputError
-from .._pointing import Indices, Pointing
-from .._profile import components
-from .._rays import good_velocity, require_rays
-from .._time import seconds_since
+from .._forms.pointing import Indices, Pointing
+from .._forms.profile import components
+from .._forms.rays import good_velocity, require_rays
 from ._cones import Elevation, find_cones
 from ._least_squares import Limits, Problem
 from ._levels import Levels
@@ -61,8 +61,8 @@ def six_beam(
     min_valid
         The share of each beam's rays that must be valid; at least five values are needed.
     """
-    _checks.choice("detrend", detrend, ("mean", "linear"))
-    noise_variance = _checks.number("noise_variance", noise_variance, 0)
+    checks.choice("detrend", detrend, ("mean", "linear"))
+    noise_variance = checks.number("noise_variance", noise_variance, 0)
     rays = require_rays(rays)
     pointing = Pointing.of(rays)
     (cone,) = find_cones(rays, pointing, elevation=elevation)

@@ -9,12 +9,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from .. import _checks
-from .._checks import Duration, Floats, Progress
-from .._conventions import finish
-from .._errors import InputError
-from .._plane import DIMS, MOST_VALUES, Frame, check_size, finish_plane, require_plane
-from .._time import datetimes
+from .._base import checks
+from .._base.checks import Duration, Floats, Progress
+from .._base.errors import InputError
+from .._base.time import datetimes
+from .._forms.conventions import finish
+from .._forms.plane import DIMS, MOST_VALUES, Frame, check_size, finish_plane, require_plane
 from ..fields import Field
 from ._cells import level_frame
 
@@ -63,7 +63,7 @@ def slice_plane(
         interval = like.attrs.get("interval") if interval is None else interval
     frame, xs, ys, periodic = _grid(field, height, like, x, y, origin, x_axis, y_axis)
     instants = interval is None or (isinstance(interval, int | float | np.number) and interval == 0)
-    length = 0.0 if instants or interval is None else _checks.seconds("interval", interval)
+    length = 0.0 if instants or interval is None else checks.seconds("interval", interval)
     middles = _times(field, time, length)
     check_size(middles.size, ys.size, xs.size)
 
@@ -95,7 +95,7 @@ def point_series(
     snapshot's unless given.
     """
     _require_field(field)
-    given = [_checks.floats(name, values) for name, values in zip("xyz", (x, y, z), strict=True)]
+    given = [checks.floats(name, values) for name, values in zip("xyz", (x, y, z), strict=True)]
     times = _times(field, time, 0.0)
     try:
         shape = np.broadcast_shapes(*(axis.shape for axis in given))
@@ -141,13 +141,13 @@ def _grid(
             x_axis = (cosdg(field.rotation), -sindg(field.rotation), 0)
             periodic = [n for n, given in (("x", x), ("y", y)) if given is None and n in field.periodic]
             x, y = field.grids[2].x if x is None else x, field.grids[2].y if y is None else y
-        origin = (0, 0, _checks.number("height", height)) if origin is None else origin
+        origin = (0, 0, checks.number("height", height)) if origin is None else origin
         x_axis = (1, 0, 0) if x_axis is None else x_axis
         frame = level_frame(origin, x_axis) if y_axis is None else Frame.checked(origin, x_axis, y_axis)
     if x is None or y is None:
         raise InputError("a plane with its own origin or axes needs the nodes x and y")
     xs, ys = (
-        _checks.vector(n, np.sort(_checks.vector(n, v)), increasing=True) for n, v in (("x", x), ("y", y))
+        checks.vector(n, np.sort(checks.vector(n, v)), increasing=True) for n, v in (("x", x), ("y", y))
     )
     return frame, xs, ys, periodic
 
@@ -155,7 +155,7 @@ def _grid(
 def _times(field: Field, time: Any, length: float) -> Floats:
     first, last = field.time[[0, -1]]
     if time is not None:
-        times = _checks.vector("time", field._seconds(time), increasing=True)
+        times = checks.vector("time", field._seconds(time), increasing=True)
     elif not length:
         return field.time
     else:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import _checks
-from .._checks import Floats
-from .._conventions import finish
-from .._errors import InputError
-from .._plane import Frame, even_spacing, require_plane
-from .._time import seconds_since
+from .._base import checks
+from .._base.checks import Floats
+from .._base.errors import InputError
+from .._base.time import seconds_since
+from .._forms.conventions import finish
+from .._forms.plane import Frame, even_spacing, require_plane
 
 _SHORTEST = 4
 _VALUES_AT_ONCE = 2**22
@@ -33,7 +33,7 @@ def spectrum(data: xr.Dataset, along: str = "x", *, segment: int | None = None) 
         segments, under a Hann window; a whole periodic line needs none. Unless given, it is the greatest
         length at which half the data take part.
     """
-    _checks.choice("along", along, ("x", "y", "time"))
+    checks.choice("along", along, ("x", "y", "time"))
     if not (along == "time" and isinstance(data, xr.Dataset) and "point" in data.dims and "u" in data):
         data = require_plane(data)
     names = [name for name in "uvw" if name in data and data[name].notnull().any()]
@@ -53,7 +53,7 @@ def compare_planes(
     2014, Table 5.5), the correlation, and the share of the variance kept. Along x or y, as in `spectrum`:
     both spectra, their ratio as the retrieval's transfer function, and their coherence.
     """
-    _checks.choice("along", along, ("x", "y"))
+    checks.choice("along", along, ("x", "y"))
     planes = [require_plane(retrieval), require_plane(reference)]
     _require_same_nodes(*planes)
     names = ["u", "v"]
@@ -107,7 +107,7 @@ def _segments(good: np.ndarray, segment: int | None) -> tuple[np.ndarray, int]:
         ranked = np.sort(lengths)[::-1]
         half = np.searchsorted(ranked.cumsum(), ranked.sum() / 2)
         segment = max(int(ranked[half]) if ranked.size else 0, _SHORTEST)
-    segment = _checks.count("segment", segment, _SHORTEST, 2**40)
+    segment = checks.count("segment", segment, _SHORTEST, 2**40)
     starts, spare = starts[lengths >= segment], lengths[lengths >= segment] - segment
     if starts.size == 0:
         raise InputError(f"a spectrum needs {segment} samples in a row without a gap, and there are none")
@@ -129,7 +129,7 @@ def _cross_spectra(
     """The wavenumbers or frequencies above 0, and the spectra on (set, set, component, that axis)."""
     size, step = sets[0].sizes[along], _step(sets[0], along)
     lines = [
-        [_checks.floats(name, each[name].transpose(..., along).values, None).ravel() for each in sets]
+        [checks.floats(name, each[name].transpose(..., along).values, None).ravel() for each in sets]
         for name in names
     ]
     good = np.logical_and.reduce([np.isfinite(values) for component in lines for values in component])

@@ -8,16 +8,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._angles import unit_vectors
-from .._checks import Duration, Floats
-from .._conventions import finish, flag_attributes
+from .._base import checks
+from .._base.angles import unit_vectors
+from .._base.checks import Duration, Floats
+from .._base.errors import DataWarning, InputError
+from .._base.time import datetimes
 from .._core.profile import FILL_SPEED
-from .._errors import DataWarning, InputError
-from .._plane import check_size
-from .._profile import make_profile
-from .._rays import good_velocity
-from .._time import datetimes
+from .._forms.conventions import finish, flag_attributes
+from .._forms.plane import check_size
+from .._forms.profile import make_profile
+from .._forms.rays import good_velocity
 from ._beams import Beams, Intervals, gather, noise_levels, shared_intervals
 from ._dual_doppler import CrossingFlag
 
@@ -40,7 +40,7 @@ def intersect_beams(radial_velocity: ArrayLike, azimuth: ArrayLike, elevation: A
     that span too few directions give NaN, as does a gap.
     """
     given = {"radial_velocity": radial_velocity, "azimuth": azimuth, "elevation": elevation}
-    velocity, *angles = (_checks.floats(name, values) for name, values in given.items())
+    velocity, *angles = (checks.floats(name, values) for name, values in given.items())
     try:
         shape = np.broadcast_shapes(velocity.shape, *(each.shape for each in angles))
     except ValueError:
@@ -92,13 +92,13 @@ def virtual_tower(
     """
     lidars, epoch = gather(rays, positions)
     solve = ("level" if len(lidars) == 2 else "full") if solve is None else solve
-    rank = 3 if _checks.choice("solve", solve, ("level", "plane", "full")) == "full" else 2
+    rank = 3 if checks.choice("solve", solve, ("level", "plane", "full")) == "full" else 2
     if len(lidars) < rank or (solve == "plane" and len(lidars) > 2):
         needed = "three or more" if rank == 3 else "just two"
         raise InputError(f"solve={solve!r} needs {needed} lidars, not {len(lidars)}")
-    x, y, radius = _checks.number("x", x), _checks.number("y", y), _checks.positive("radius", radius)
-    levels = _checks.vector("heights", np.sort(_checks.vector("heights", heights)), increasing=True)
-    max_gain, known = _checks.positive("max_gain", max_gain), noise_levels(noise, len(lidars))
+    x, y, radius = checks.number("x", x), checks.number("y", y), checks.positive("radius", radius)
+    levels = checks.vector("heights", np.sort(checks.vector("heights", heights)), increasing=True)
+    max_gain, known = checks.positive("max_gain", max_gain), noise_levels(noise, len(lidars))
     if interval is None and all(np.ptp(lidar.direction, axis=0).max() < 1e-3 for lidar in lidars):
         interval = max(lidar.period for lidar in lidars) or None
     intervals = shared_intervals(lidars, epoch, interval, start)

@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .._checks import Duration
-from .._errors import InputError
-from .._pointing import Indices, Pointing
-from .._rays import require_rays
-from .._windows import split
+from .._base.checks import Duration
+from .._base.errors import InputError
+from .._forms.pointing import Indices, Pointing
+from .._forms.rays import require_rays
+from .._forms.windows import split
 from ._cones import Cone, Elevation, find_cones
 from ._least_squares import Limits, Problem
 from ._levels import Levels, check_size

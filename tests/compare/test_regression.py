@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import lidarcore as lc
-from lidarcore._series import make_series
+from lidarcore._forms.series import make_series
 
 
 def sample(count=200):

@@ -171,7 +171,7 @@ def test_the_code_for_palm(tmp_path):
 
 
 def test_the_cython_example_with_the_wheels_own_flags(tmp_path):
-    ask = "from lidarcore._embedding import *; print(cflags(), libs(), cmake_dir(), sep='\\n')"
+    ask = "from lidarcore._base.embedding import *; print(cflags(), libs(), cmake_dir(), sep='\\n')"
     wheel = str(prefix("wheel").parents[1])
     cflags, libs, cmake_dir = run(sys.executable, "-c", ask, cwd=tmp_path, PYTHONPATH=wheel).splitlines()
     assert Path(cmake_dir, "lidarcoreConfig.cmake").resolve(strict=True).is_relative_to(wheel)

@@ -11,10 +11,11 @@ import pytest
 import xarray as xr
 
 import lidarcore as lc
-from lidarcore import _embedding, insitu
+from lidarcore import insitu
+from lidarcore._base import embedding
 
-INCLUDE = _embedding.PREFIX / "include"
-LIBRARY = ctypes.CDLL(str(next((_embedding.PREFIX / "lib").glob("liblidarcore.*"))))
+INCLUDE = embedding.PREFIX / "include"
+LIBRARY = ctypes.CDLL(str(next((embedding.PREFIX / "lib").glob("liblidarcore.*"))))
 HEADER = re.sub(r"/\*.*?\*/", "", (INCLUDE / "lidarcore.h").read_text(), flags=re.DOTALL)
 TYPES = {"double": c_double, "int": c_int, "int64_t": c_int64, "char": ctypes.c_char}
 PULSE = lc.Pulsed(370e-9, 60.0)
@@ -65,9 +66,9 @@ def create():
 
 
 def test_the_flags_lead_to_files_of_this_version():
-    assert Path(shlex.split(_embedding.cflags())[0][2:], "lidarcore.h").is_file()
-    assert shlex.split(_embedding.libs())[:2] == [f"-L{_embedding.PREFIX / 'lib'}", "-llidarcore"]
-    assert f'"{lc.__version__}"' in Path(_embedding.cmake_dir(), "lidarcoreConfigVersion.cmake").read_text()
+    assert Path(shlex.split(embedding.cflags())[0][2:], "lidarcore.h").is_file()
+    assert shlex.split(embedding.libs())[:2] == [f"-L{embedding.PREFIX / 'lib'}", "-llidarcore"]
+    assert f'"{lc.__version__}"' in Path(embedding.cmake_dir(), "lidarcoreConfigVersion.cmake").read_text()
     assert f'LIDARCORE_VERSION "{lc.__version__}"' in HEADER
 
 

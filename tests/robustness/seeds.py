@@ -11,9 +11,9 @@ import numpy as np
 
 import lidarcore as lc
 from lidarcore.cli._config import load
-from tests.io import test_les_formats as les
+from tests.io.les import test_les_formats as les
 from tests.io.lidar.test_other_formats import GALION, ZEPHIR
-from tests.io.test_open_mast import CLEAN
+from tests.io.mast.test_open_mast import CLEAN
 from tests.lidar_files import hpl, rtd, velocities, windcube_scan
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import lidarcore as lc
-from tests.io import test_les_formats as les
+from tests.io.les import test_les_formats as les
 from tests.robustness import seeds
 
 

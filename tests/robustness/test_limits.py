@@ -12,7 +12,7 @@ import pytest
 
 import lidarcore as lc
 from lidarcore.cli._config import load
-from tests.io import test_les_formats as les
+from tests.io.les import test_les_formats as les
 from tests.lidar_files import hpl
 from tests.robustness import samples, seeds
 

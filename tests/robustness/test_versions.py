@@ -8,10 +8,10 @@ import pytest
 import xarray as xr
 
 import lidarcore as lc
-from lidarcore._conventions import FORMAT_VERSION
-from lidarcore._plane import require_plane
+from lidarcore._forms.conventions import FORMAT_VERSION
+from lidarcore._forms.plane import require_plane
 from lidarcore.cli import main
-from lidarcore.io._results import open_result
+from lidarcore.io._files._results import open_result
 from tests.fixtures import write
 
 FOLDERS = [write.HERE / f"format-{version}" for version in range(1, FORMAT_VERSION + 1)]

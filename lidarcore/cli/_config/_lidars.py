@@ -9,8 +9,8 @@ import pydantic
 from pydantic import Discriminator, Field, Tag
 
 from ... import instrument
-from ..._constants import MOST_GATES
-from ..._errors import InputError
+from ..._base.constants import MOST_GATES
+from ..._base.errors import InputError
 from .. import _units
 from ._faults import Platform, Receiver, Scanner
 from ._scans import Scan

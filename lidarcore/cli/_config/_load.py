@@ -9,8 +9,8 @@ from typing import Any
 
 import pydantic
 
-from ..._errors import FileError, InputError
-from ..._text import read_text
+from ..._base.errors import FileError, InputError
+from ..._base.text import read_text
 from ._places import Place, line_numbers
 from ._setup import VERSION, Setup
 from ._table import Context

@@ -9,8 +9,8 @@ import pydantic
 from pydantic import Discriminator, Field, Tag
 
 from ... import fields, io
-from ..._errors import DataWarning, InputError
-from ...io._field import field_files
+from ..._base.errors import DataWarning, InputError
+from ...io._les._field import field_files
 from .. import _units
 from ._lidars import Lidar
 from ._table import (

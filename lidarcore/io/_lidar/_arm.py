@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._rays import RayFlag
+from ..._forms.rays import RayFlag
+from .._tables._lidar_table import number
 from ._overlap import check_overlap
 from ._pieces import RayPiece, known, place, snr_from_intensity
-from ._table import number
 from ._variables import File
 
 NAME = "ARM"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._conventions import attributes
-from ..._rays import make_rays
-from ..._time import timedeltas
+from ..._base.time import timedeltas
+from ..._forms.conventions import attributes
+from ..._forms.rays import make_rays
 from . import _geometry
 from ._catalogue import angles, is_cycle, seconds
 from ._choice import Group

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._angles import turn
-from ..._checks import Floats
-from ..._pointing import clusters
-from ..._time import seconds_since
+from ..._base.angles import turn
+from ..._base.checks import Floats
+from ..._base.time import seconds_since
+from ..._forms.pointing import clusters
 from . import _geometry
 from ._choice import Group, labelled, word
 from ._geometry import CYCLES, TOLERANCE

@@ -6,9 +6,9 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from ..._checks import Floats
-from ..._rays import RayFlag
-from .._results import require_known_format
+from ..._base.checks import Floats
+from ..._forms.rays import RayFlag
+from .._files._results import require_known_format
 from ._clean import checked
 from ._concatenate import concatenate
 from ._pieces import MOST_VALUES, RayPiece, WindPiece, known, place

@@ -6,8 +6,8 @@ from typing import Any, Generic
 
 import numpy as np
 
-from ..._errors import InputError
-from ..._text import counted
+from ..._base.errors import InputError
+from ..._base.text import counted
 from ._clean import P
 
 _ALIASES = {"fixed": "stare", "sixbeam": "six_beam", "six-beam": "six_beam", "vertical": "el90"}

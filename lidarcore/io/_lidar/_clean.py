@@ -4,10 +4,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._constants import MOST_GATES
-from ..._text import counted
+from ..._base.constants import MOST_GATES
+from ..._base.text import counted
+from .._files._sources import Source
 from ._pieces import Piece, RayPiece
-from ._sources import Source
 
 P = TypeVar("P", bound=Piece)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
-from ..._text import counted
+from ..._base.errors import InputError
+from ..._base.text import counted
 from ._clean import P
 from ._pieces import MOST_VALUES, Piece
 

@@ -5,11 +5,11 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
-from ..._constants import MOST_GATES
-from ..._text import counted
+from ..._base.constants import MOST_GATES
+from ..._base.text import counted
+from .._files._sources import Source
+from .._tables._lidar_table import Table, key, number, sections
 from ._pieces import RayPiece, known, snr_from_intensity
-from ._sources import Source
-from ._table import Table, key, number, sections
 
 NAME = "Galion .scn"
 _NAMES = re.compile(r"^\W*Range gate\W+Doppler\W+Intensity", re.IGNORECASE | re.MULTILINE)

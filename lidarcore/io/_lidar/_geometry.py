@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._angles import turn, unit_vectors
-from ..._checks import Floats
-from ..._pointing import clusters
+from ..._base.angles import turn, unit_vectors
+from ..._base.checks import Floats
+from ..._forms.pointing import clusters
 
 Integers = NDArray[np.integer]
 TOLERANCE = 0.25  # degrees by which a beam may jitter and still point the same way

@@ -1,6 +1,6 @@
 """NetCDF files of wind speed and direction on time and height, as ARM and NCAR write their VAD winds."""
 
-from ..._checks import Floats
+from ..._base.checks import Floats
 from ._pieces import WindPiece, place
 from ._variables import File
 

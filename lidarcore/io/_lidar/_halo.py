@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._checks import Floats
-from ..._constants import MOST_GATES
+from ..._base.checks import Floats
+from ..._base.constants import MOST_GATES
+from ..._base.errors import FileError
+from ..._base.text import counted, is_plain
+from ..._base.time import timedeltas
 from ..._core import text as core
-from ..._errors import FileError
-from ..._text import counted, is_plain
-from ..._time import timedeltas
+from .._files._sources import Source
+from .._tables._lidar_table import dates, key, number
 from ._overlap import check_overlap
 from ._pieces import OtherContent, RayPiece, WindPiece, known, snr_from_intensity
-from ._sources import Source
-from ._table import dates, key, number
 
 NAME = "Halo .hpl"
 _HEADER_END = re.compile(rb"^[ \t]*\*{4}[^\n]*\n?", re.MULTILINE)

@@ -6,11 +6,11 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 import xarray as xr
 
-from ... import _checks
-from ..._checks import Progress
-from ..._errors import FileError
+from ..._base import checks
+from ..._base.checks import Progress
+from ..._base.errors import FileError
 from ...instrument import Weighting
-from .._paths import Paths
+from .._files._paths import Paths
 from ._assemble import SHIFTS, assemble, in_utc
 from ._catalogue import catalogue
 from ._choice import check_choice, choose
@@ -107,7 +107,7 @@ def load(
     """The rays, and what to warn of. Without `scan`, the types to `prefer` rule out the others."""
     check_choice(scan, "scan")
     if stamp is not None:
-        _checks.choice("time_stamp", stamp, SHIFTS)
+        checks.choice("time_stamp", stamp, SHIFTS)
     reading = read(paths, functools.partial(rays_in, gate_length=settings.gate_length), threads, progress)
     reading.require_pieces("rays")
     first, *others = reading.pieces

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ..._checks import Progress
-from ..._errors import InputError
-from ..._profile import make_profile
-from ..._time import timedeltas
-from .._paths import Paths
+from ..._base.checks import Progress
+from ..._base.errors import InputError
+from ..._base.time import timedeltas
+from ..._forms.profile import make_profile
+from .._files._paths import Paths
 from ._assemble import described, in_utc, provenance
 from ._choice import Group, check_choice, choose, labelled, word
 from ._concatenate import concatenate

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ..._checks import Floats
-from ..._errors import FileError
+from ..._base.checks import Floats
+from ..._base.errors import FileError
 
 MOST_VALUES = 500_000_000
 LOWEST_SNR = -60.0

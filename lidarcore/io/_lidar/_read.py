@@ -10,15 +10,16 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Generic
 
-from ... import _checks, _core
-from ..._checks import Progress
-from ..._errors import DataWarning, FileError, InputError
-from ..._text import counted
-from .._paths import Paths, expand_paths
+from ... import _core
+from ..._base import checks
+from ..._base.checks import Progress
+from ..._base.errors import DataWarning, FileError, InputError
+from ..._base.text import counted
+from .._files._paths import Paths, expand_paths
+from .._files._sources import Source, sources
 from . import _arm, _cfradial, _galion, _gridded_winds, _halo, _saved, _windcube, _zephir
 from ._clean import P, checked
 from ._pieces import OtherContent, Piece, RayPiece, WindPiece
-from ._sources import Source, sources
 from ._variables import is_netcdf, opened
 
 _LIDAR_NAME = re.compile(r"\.(hpl|rtd|sta|scn)(\.(gz|bz2|xz|7z|lzma))?$", re.IGNORECASE)
@@ -143,7 +144,7 @@ def read(
 ) -> Reading[P]:
     """If `strict`, a file that was named counts as lost when it has another content."""
     files = lidar_paths(paths)
-    workers = _checks.threads(threads) or _core.available_threads()
+    workers = checks.threads(threads) or _core.available_threads()
     whole: Reading[P] = Reading()
     pool = concurrent.futures.ThreadPoolExecutor(min(workers, 16))
     try:

@@ -4,10 +4,10 @@ from typing import Any
 
 import xarray as xr
 
-from ..._errors import InputError
-from ..._profile import require_profile
-from ..._rays import require_rays
-from .._results import decode_result, require_known_format
+from ..._base.errors import InputError
+from ..._forms.profile import require_profile
+from ..._forms.rays import require_rays
+from .._files._results import decode_result, require_known_format
 from ._pieces import OtherContent, RayPiece, WindPiece
 from ._variables import File
 

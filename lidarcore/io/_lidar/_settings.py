@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from ... import _checks
-from ..._conventions import attributes
-from ..._errors import InputError
+from ..._base import checks
+from ..._base.errors import InputError
+from ..._forms.conventions import attributes
 from ...instrument import ContinuousWave, Pulsed, Tabulated, Weighting
 from ...instrument._presets import PRESETS
 from ._overlap import SUSPECT
@@ -45,11 +45,11 @@ class Settings:
     def __post_init__(self) -> None:
         for name, limits in _LIMITS.items():
             if (value := getattr(self, name)) is not None:
-                setattr(self, name, _checks.number(name, value, *limits))
-        if self.position is not None and _checks.vector("position", self.position).size != 3:
+                setattr(self, name, checks.number(name, value, *limits))
+        if self.position is not None and checks.vector("position", self.position).size != 3:
             raise InputError(f"position must be (x, y, z) in metres, not {self.position!r}")
         if self.preset is not None:
-            _checks.choice("preset", self.preset, PRESETS)
+            checks.choice("preset", self.preset, PRESETS)
         if self.pulse_fwhm is not None:
             Pulsed(self.pulse_fwhm, 1.0)
         if self.weighting is not None:
@@ -76,7 +76,7 @@ class Settings:
             )
         if self.position is not None:
             place = zip(
-                ("lidar_x", "lidar_y", "lidar_z"), _checks.vector("position", self.position), strict=True
+                ("lidar_x", "lidar_y", "lidar_z"), checks.vector("position", self.position), strict=True
             )
             rays = rays.assign_coords({name: ((), value, attributes(name)) for name, value in place})
         if self.gate_spacing is not None or self.first_range is not None:

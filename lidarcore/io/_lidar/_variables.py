@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._checks import Floats
-from ..._text import counted
-from ..._time import timedeltas
-from .._classic import read_layout
-from .._netcdf import reading
-from .._packing import Packing
+from ..._base.checks import Floats
+from ..._base.text import counted
+from ..._base.time import timedeltas
+from .._files._classic import read_layout
+from .._files._netcdf import reading
+from .._files._packing import Packing
+from .._files._sources import MOST_BYTES, Source
 from ._pieces import MOST_VALUES
-from ._sources import MOST_BYTES, Source
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "millisecond": 1e-3, "microsecond": 1e-6}

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..._checks import Floats
-from ..._rays import RayFlag
-from ..._time import timedeltas
+from ..._base.checks import Floats
+from ..._base.time import timedeltas
+from ..._forms.rays import RayFlag
+from .._files._sources import Source
+from .._tables._lidar_table import Table, dates, key, number, sections, utc_offset
 from ._pieces import OtherContent, RayPiece, WindPiece, known, place
-from ._sources import Source
-from ._table import Table, dates, key, number, sections, utc_offset
 
 NAME = "WindCube .rtd and .sta"
 _START = r"Header(?:Size|Length) *="

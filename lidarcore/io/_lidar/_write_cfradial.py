@@ -8,13 +8,13 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from ..._atomic import PathLike, atomic_path
-from ..._conventions import FORMAT_VERSION, attributes
-from ..._errors import FileError, InputError
-from ..._rays import require_rays
-from ..._time import seconds_since
+from ..._base.atomic import PathLike, atomic_path
+from ..._base.errors import FileError, InputError
+from ..._base.time import seconds_since
+from ..._forms.conventions import FORMAT_VERSION, attributes
+from ..._forms.rays import require_rays
 from ..._version import __version__
-from .._netcdf import LOCK
+from .._files._netcdf import LOCK
 from . import _geometry
 from ._cfradial import COUNTERS, EXTRAS, PREFIX
 

@@ -5,10 +5,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._time import timedeltas
+from ..._base.time import timedeltas
+from .._files._sources import Source
+from .._tables._lidar_table import Table, dates, number, sections, utc_offset
 from ._pieces import WindPiece, known, place
-from ._sources import Source
-from ._table import Table, dates, number, sections, utc_offset
 
 NAME = "ZephIR CSV"
 _NAMES = re.compile(r"Time and Date.*Horizontal Wind Speed", re.IGNORECASE)

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ... import _checks
-from ..._checks import Floats
-from ..._errors import InputError
-from ..._series import AT_SURFACE, DIMS
-from ._clock import find_time, read_time
+from ..._base import checks
+from ..._base.checks import Floats
+from ..._base.errors import InputError
+from ..._forms.series import AT_SURFACE, DIMS
+from .._tables._clock import find_time, read_time
+from .._tables._logger_table import Table, read_table
+from .._tables._report import Options, Report
+from .._tables._units import KINDS, is_unit, to_si
 from ._dialects import Dialect, find_dialect
 from ._names import Channel, recognise, unit_in
-from ._report import Options, Report
-from ._table import Table, read_table
-from ._units import KINDS, is_unit, to_si
 
 MOST_VALUES = 1_000_000_000
 
@@ -41,8 +41,8 @@ def _given(key: Any, meaning: Any) -> Channel | None:
     if not 1 <= len(parts) <= 4:
         raise InputError(f"columns[{key!r}] must be a variable or (variable, height, unit, boom)")
     variable, height, unit, boom = parts + [None] * (4 - len(parts))
-    _checks.choice(f"the variable of column {key!r}", variable, ["time", *KINDS])
-    height = None if height is None else _checks.number(f"the height of column {key!r}", height)
+    checks.choice(f"the variable of column {key!r}", variable, ["time", *KINDS])
+    height = None if height is None else checks.number(f"the height of column {key!r}", height)
     return Channel(variable, height, None if unit is None else str(unit), str(boom or ""))
 
 

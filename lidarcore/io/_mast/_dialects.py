@@ -3,9 +3,9 @@
 import dataclasses
 import re
 
+from .._tables._logger_table import Table
+from .._tables._units import is_unit
 from ._names import Channel, height_in, with_statistic
-from ._table import Table
-from ._units import is_unit
 
 _NRG_COLUMN = re.compile(r"ch(\d+)_(?:.*_)??(avg|sd|min|max|gust|sum|total)_(?!dir)(.*)", re.IGNORECASE)
 

@@ -7,7 +7,7 @@ import dataclasses
 import functools
 import re
 
-from ._units import KINDS, is_unit
+from .._tables._units import KINDS, is_unit
 
 
 @dataclasses.dataclass

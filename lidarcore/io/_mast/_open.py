@@ -13,19 +13,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ... import _checks
-from ..._conventions import finish
-from ..._errors import DataWarning, FileError, InputError
-from ..._profile import speed_and_direction
-from ..._series import require_series
-from ..._text import read_text
-from .._netcdf import is_netcdf
-from .._paths import Paths, expand_paths
-from .._results import open_result, result_form
+from ..._base import checks
+from ..._base.errors import DataWarning, FileError, InputError
+from ..._base.text import read_text
+from ..._forms.conventions import finish
+from ..._forms.profile import speed_and_direction
+from ..._forms.series import require_series
+from .._files._netcdf import is_netcdf
+from .._files._paths import Paths, expand_paths
+from .._files._results import open_result, result_form
+from .._tables._report import Options, Report
+from .._tables._units import is_unit
 from ._columns import check_size, read_columns
-from ._report import Options, Report
 from ._sodars import is_metek, is_scintec, read_metek, read_scintec
-from ._units import is_unit
 
 MOST_BYTES = 2**30
 _SUFFIXES = (".csv", ".txt", ".dat", ".tsv", ".raw", ".mnd", ".sdr", ".gz")
@@ -156,7 +156,7 @@ def _options(given: Options, files: int) -> list[Options]:
     if isinstance(given.columns, str) or not isinstance(given.columns, Mapping | Sequence | None):
         raise InputError("columns must be a mapping from columns to variables, or a list of variables")
     if given.timezone is not None and not isinstance(given.timezone, str):
-        _checks.number("timezone (hours east of UTC)", given.timezone, -14, 14)
+        checks.number("timezone (hours east of UTC)", given.timezone, -14, 14)
     if given.start is None:
         if given.rate is not None:
             raise InputError("rate needs start, the time of the first row")
@@ -221,18 +221,18 @@ def open_mast(
     given = Options(
         columns,
         select,
-        None if height is None else _checks.number("height", height),
+        None if height is None else checks.number("height", height),
         speed_unit,
         day_first,
         timezone,
         start,
-        None if rate is None else _checks.number("rate", rate, 1e-6, 1e6),
-        tuple(_checks.floats("missing", missing).ravel()),
+        None if rate is None else checks.number("rate", rate, 1e-6, 1e6),
+        tuple(checks.floats("missing", missing).ravel()),
     )
     if x_azimuth is not None:
-        x_azimuth = _checks.number("x_azimuth", x_azimuth, -360, 360)
+        x_azimuth = checks.number("x_azimuth", x_azimuth, -360, 360)
     if time_stamp is not None:
-        _checks.choice("time_stamp", time_stamp, ("start", "middle", "end"))
+        checks.choice("time_stamp", time_stamp, ("start", "middle", "end"))
     report, parts = Report(), []
     doubts: list[str] = []
     for file, options in zip(files, _options(given, len(files)), strict=True):

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..._checks import Floats
-from ..._errors import InputError
-from ..._series import DIMS
+from ..._base.checks import Floats
+from ..._base.errors import InputError
+from ..._forms.series import DIMS
+from .._tables._report import Options, Report
+from .._tables._stamps import parse_stamps
 from ._columns import check_size
-from ._report import Options, Report
-from ._stamps import parse_stamps
 
 MOST_GATES = 2000
 _SCINTEC = {

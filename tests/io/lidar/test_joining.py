@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import lidarcore as lc
-from lidarcore.io._lidar import _sources
+from lidarcore.io._files import _sources
 from tests.lidar_files import START, hpl, velocities, windcube_scan
 
 V = velocities(12, 8)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lidarcore as lc
-from lidarcore._rays import good_velocity
+from lidarcore._forms.rays import good_velocity
 
 approx = pytest.approx
 HALO = [

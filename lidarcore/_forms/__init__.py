@@ -1,0 +1,1 @@
+"""Rays, Profile, Plane and Series, their conventions, and the splitter of windows."""

@@ -1,0 +1,1 @@
+"""Long runs: their parts, resuming, and Dask."""

@@ -1,0 +1,1 @@
+"""Paths, archives and NetCDF, whatever the files hold."""

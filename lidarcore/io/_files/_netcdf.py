@@ -1,0 +1,114 @@
+"""The one way into netCDF-C, which is neither thread-safe nor safe across a fork."""
+
+import contextlib
+import os
+import threading
+from collections import OrderedDict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..._base.checks import Floats
+from ..._base.errors import FileError
+from ._binary import BinaryFile
+from ._classic import Layout, read_layout
+from ._packing import Packing
+
+LOCK = threading.RLock()
+MOST_OPEN_FILES = 8
+_CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_open: OrderedDict["NetcdfFile", netCDF4.Dataset] = OrderedDict()
+
+
+def close(files: Iterable["NetcdfFile"]) -> None:
+    """Gives up the handles. A later read opens its file again."""
+    with LOCK:
+        for file in list(files):
+            if (dataset := _open.pop(file, None)) is not None:
+                dataset.close()
+
+
+def _before_fork() -> None:
+    LOCK.acquire()
+    close(_open)  # parent and child would share each file's position
+
+
+os.register_at_fork(before=_before_fork, after_in_parent=LOCK.release, after_in_child=LOCK._at_fork_reinit)  # type: ignore[attr-defined]
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Holds the lock, and names the file in whatever netCDF-C or the system reports."""
+    with LOCK:
+        try:
+            yield
+        except (OSError, RuntimeError, UnicodeError) as error:
+            cause = str(getattr(error, "strerror", None) or error)
+            hint = "; it may be cut short, damaged or still being written" if "NetCDF" in cause else ""
+            raise FileError(path, f"cannot be read ({cause}){hint}") from None
+
+
+def is_netcdf(path: Path) -> bool:
+    with reading(path), path.open("rb") as file:
+        return file.read(8).startswith((*_CLASSIC, b"\x89HDF\r\n\x1a\n"))
+
+
+def check_whole(path: Path) -> None:
+    """Refuses what is not NetCDF, and a classic file that was cut short. HDF5 checks its own length."""
+    if not is_netcdf(path):
+        raise FileError(path, "it is not a NetCDF file" if path.stat().st_size else "it is empty")
+    classic_layout(path)
+
+
+def classic_layout(path: Path) -> Layout | None:
+    with reading(path), path.open("rb") as file:
+        if file.read(4) not in _CLASSIC:
+            return None
+        try:
+            layout = read_layout(file)
+        except (EOFError, LookupError, OverflowError, ValueError):
+            raise FileError(path, "its header is cut short or damaged") from None
+        if (size := path.stat().st_size) < layout.size:
+            raise FileError(path, f"it is cut short: {size} of {layout.size} bytes are there")
+        return layout
+
+
+class NetcdfFile(BinaryFile):
+    """A file that is opened when needed. It pickles, and notices if the file is changed under it."""
+
+    def __init__(self, path: Path) -> None:
+        check_whole(path)
+        super().__init__(path)
+
+    @contextlib.contextmanager
+    def dataset(self) -> Iterator[netCDF4.Dataset]:
+        """The open file, without masking or scaling. Nothing of it may be used after the block."""
+        with reading(self.path):
+            self.require_unchanged()
+            dataset = _open.pop(self, None)
+            if dataset is None:
+                close(list(_open)[: 1 - MOST_OPEN_FILES])
+                dataset = netCDF4.Dataset(self._location)
+                dataset.set_auto_maskandscale(False)
+            _open[self] = dataset
+            yield dataset
+
+    def contents(self) -> tuple[dict[str, Any], set[str]]:
+        """The global attributes and the names of the variables. It leaves the file closed."""
+        with self.dataset() as dataset:
+            found = dataset.__dict__, set(dataset.variables)
+        close([self])
+        return found
+
+    def read(self, name: str, index: Any = ..., dtype: DTypeLike | None = None) -> Floats:
+        """Part of a variable, unpacked, with NaN for fill values. By default float32 stays float32."""
+        with self.dataset() as dataset:
+            variable = dataset.variables[name]
+            stored, attrs = np.asarray(variable[index]), variable.__dict__
+        if dtype is None:
+            dtype = np.float32 if stored.dtype.str[1:] == "f4" else np.float64
+        return Packing.of(self.path, name, stored.dtype, attrs).unpack(stored, dtype, overwrite=True)

@@ -1,0 +1,91 @@
+"""lidarcore's own NetCDF files."""
+
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import xarray as xr
+
+from ..._base.atomic import PathLike, atomic_path
+from ..._base.errors import FileError, InputError
+from ..._forms.conventions import FORMAT_VERSION
+from ..._forms.rays import require_rays
+from ._netcdf import LOCK, NetcdfFile, check_whole, is_netcdf, reading
+
+MOST_VALUES = 2**31  # of one variable
+MOST_POINTS = 2**28
+
+
+def write_netcdf(dataset: xr.Dataset, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
+    """Writes a result as NetCDF-4: whole or not at all, and never over one of `inputs`."""
+    if not isinstance(dataset, xr.Dataset | xr.DataArray):
+        raise InputError(f"dataset must be an xarray.Dataset, not a {type(dataset).__name__}")
+    with atomic_path(path, inputs) as partial, LOCK:
+        partial.touch()  # netCDF-C reports every failure to create a file as a lack of permission
+        try:
+            dataset.to_netcdf(partial, engine="netcdf4")
+        except (RuntimeError, TypeError, ValueError) as error:
+            raise FileError(path, f"cannot be written: {str(error).splitlines()[0]}") from error
+
+
+def require_known_format(attrs: Mapping[str, Any], path: PathLike) -> None:
+    """Comes before any other look at a file, since a later format may differ in every other respect."""
+    found = str(attrs.get("lidarcore_format_version", 1)).removesuffix(".0")
+    if found not in map(str, range(1, FORMAT_VERSION + 1)):
+        raise FileError(
+            path,
+            f"it was written in a later format ({found:.20}), and this lidarcore reads up to "
+            f"{FORMAT_VERSION}; update lidarcore",
+        )
+
+
+def result_form(path: Path) -> str | None:
+    """Which of lidarcore's results a file holds, such as ``"rays"``, without reading its data."""
+    if not (path.is_file() and is_netcdf(path)):
+        return None
+    attrs = NetcdfFile(path).contents()[0]
+    require_known_format(attrs, path)
+    return str(attrs["lidarcore_form"]) if "lidarcore_form" in attrs else None
+
+
+def open_result(path: PathLike) -> xr.Dataset:
+    """A NetCDF file, read into memory and closed."""
+    file = Path(path).expanduser()
+    check_whole(file)
+    with reading(file), netCDF4.Dataset(file.resolve()) as root:
+        return decode_result(root, path)
+
+
+def decode_result(root: netCDF4.Dataset, path: PathLike) -> xr.Dataset:
+    """The content of a file that is open, and stays open."""
+    require_known_format(root.__dict__, path)
+    for name, variable in root.variables.items():
+        if math.prod(variable.shape) > MOST_VALUES or max(variable.shape, default=0) > MOST_POINTS:
+            raise FileError(
+                path,
+                f"its {name} has the shape {variable.shape}, and the limit is {MOST_VALUES} values and "
+                f"{MOST_POINTS} along an axis; select a part with xarray.open_dataset",
+            )
+    try:
+        dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(root), decode_timedelta=False).load()
+    except (ValueError, OverflowError, TypeError) as error:
+        raise FileError(path, f"cannot be decoded: {str(error).splitlines()[0]}") from None
+    dataset.set_close(None)
+    return dataset.drop_encoding()
+
+
+def open_rays(path: PathLike) -> xr.Dataset:
+    """Reads Rays that were saved as NetCDF, by ``lidarcore simulate``, `write_netcdf` or ``to_netcdf``."""
+    file = Path(path).expanduser()
+    # Looking first keeps a large LES file that is given by mistake out of memory.
+    attrs, names = NetcdfFile(file).contents()
+    require_known_format(attrs, path)
+    if "radial_velocity" not in names:
+        raise FileError(path, "these are not rays: there is no variable 'radial_velocity'")
+    dataset = open_result(path)
+    try:
+        return require_rays(dataset)
+    except InputError as error:
+        raise FileError(path, str(error)) from None

@@ -1,0 +1,143 @@
+"""AMR-Wind's plane and volume samplers, as NetCDF: a group for each sampler, with its points in one list."""
+
+import dataclasses
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..._base.checks import Floats
+from ..._base.errors import FileError
+from ...fields._field import _turn
+from .._files._store import Source, Store
+from ._coordinates import read_times, require_length, wind_type
+from ._volume import NeedsOption, NotAField, Options, Read, Volume, ascending
+
+NAME = "AMR-Wind"
+_WIND = {"u": "velocityx", "v": "velocityy", "w": "velocityz"}
+_TOLERANCE = 1e-4  # metres
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class _Points:
+    source: Source
+    shape: tuple[int, ...]
+    """Slowest first."""
+    order: tuple[int, ...]
+    """The stored axes that run along z, y and x."""
+
+    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
+        outer, middle, inner = self.shape
+
+        def rows(first: int, stop: int) -> Floats:
+            return self.source((int(step), slice(first * inner, stop * inner)), dtype).reshape(-1, inner)
+
+        if self.order[0] == 0:
+            values = rows(levels.start * middle, levels.stop * middle).reshape(-1, middle, inner)
+        elif self.order[0] == 1:
+            starts = range(0, outer * middle, middle)
+            values = np.stack([rows(start + levels.start, start + levels.stop) for start in starts])
+        else:
+            values = np.empty((outer, middle, levels.stop - levels.start), dtype)
+            for plane in range(outer):
+                values[plane] = rows(plane * middle, (plane + 1) * middle)[:, levels]
+        return values.transpose(self.order)
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class _AlongGrid:
+    """A horizontal component along a turned sampler's own axes."""
+
+    east: Read
+    north: Read
+    rotation: float
+    component: int
+
+    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
+        east, north = self.east(step, levels, dtype), self.north(step, levels, dtype)
+        return _turn(east, north, self.rotation)[self.component]
+
+
+def _sampler(store: Store, label: str | None) -> Store:
+    groups = {name: store.group(name) for name in store.groups}
+    usable = [
+        name
+        for name, group in groups.items()
+        if "ijk_dims" in group.attrs and group.dims.keys() >= {"coordinates", *_WIND.values()}
+    ]
+    if not usable:
+        raise NotAField(store.path, "none of its samplers is a plane or a volume with the velocity")
+    if label not in usable and (label is not None or len(usable) > 1):
+        raise NeedsOption(store.path, f"choose a sampler with group=, one of {', '.join(map(repr, usable))}")
+    return groups[label or usable[0]]
+
+
+def _shape(sampler: Store) -> tuple[int, ...]:
+    counts = np.ravel(sampler.attrs["ijk_dims"])
+    shape = tuple(counts.tolist()[::-1])
+    if counts.dtype.kind not in "iu" or counts.size != 3 or counts.min() < 1:
+        raise FileError(sampler.path, f"its ijk_dims {counts.tolist()} are not three counts")
+    require_length(sampler, "ijk_dims", max(shape))
+    points = math.prod(shape)
+    lists = {sampler[name].shape[1:] for name in _WIND.values()}
+    if sampler["coordinates"].shape != (points, 3) or lists != {(points,)}:
+        raise FileError(sampler.path, f"its ijk_dims {counts.tolist()} do not match its number of points")
+    return shape
+
+
+def _edges(sampler: Store, shape: tuple[int, ...]) -> list[Floats]:
+    """The points along each stored axis from the first. All coordinates would take gigabytes."""
+    strides = shape[1] * shape[2], shape[2], 1
+    edges: list[Floats] = [
+        sampler.values("coordinates", (slice(0, count * stride, stride),)).astype(np.float64)
+        for count, stride in zip(shape, strides, strict=True)
+    ]
+    last = sampler.values("coordinates", (math.prod(shape) - 1,))
+    corner = sum(edge[-1] for edge in edges) - 2 * edges[0][0]
+    if not all(np.isfinite(edge).all() for edge in edges) or not np.allclose(last, corner, 1e-6, _TOLERANCE):
+        raise FileError(sampler.path, "the points of its sampler do not form a grid")
+    return edges
+
+
+def _rotation(edges: list[Floats]) -> float:
+    """The least turn that brings the sampler's longest level edge onto x or y."""
+    steps = np.concatenate([edge - edge[0] for edge in edges])
+    east, north, _ = steps[np.hypot(steps[:, 0], steps[:, 1]).argmax()]
+    if min(abs(east), abs(north)) <= _TOLERANCE:
+        return 0.0
+    return (math.degrees(math.atan2(east, north)) + 45) % 90 - 45
+
+
+def _axes(sampler: Store, edges: list[Floats], rotation: float) -> tuple[list[Floats], tuple[int, ...]]:
+    """x, y and z, and the stored axes that run along z, y and x."""
+    turned = [np.array([*_turn(edge[:, 0], edge[:, 1], rotation), edge[:, 2]]) for edge in edges]
+    along: dict[int, int] = {}
+    for stored, edge in enumerate(turned):
+        if edge.shape[1] > 1:
+            (moving,) = np.nonzero(np.ptp(edge, axis=1) > _TOLERANCE)
+            if moving.size != 1 or moving[0] in along:
+                raise FileError(sampler.path, "its sampler is tilted or skewed; a field needs a level grid")
+            along[int(moving[0])] = stored
+    spare = iter(sorted({0, 1, 2} - {*along.values()}))
+    order = [along[axis] if axis in along else next(spare) for axis in range(3)]
+    return [turned[stored][axis] for axis, stored in enumerate(order)], tuple(order[::-1])
+
+
+def volumes(store: Store, options: Options) -> list[Volume]:
+    if store.dims.get("time") != ("num_time_steps",) or not store.groups:
+        return []
+    sampler, times = _sampler(store, options.group), read_times(store, "time")
+    shape = _shape(sampler)
+    edges = _edges(sampler, shape)
+    rotation = _rotation(edges)
+    (x, y, z), order = _axes(sampler, edges, rotation)
+    reads: list[Read] = [_Points(sampler.source(name), shape, order) for name in _WIND.values()]
+    if rotation:
+        reads[:2] = [_AlongGrid(reads[0], reads[1], rotation, component) for component in (0, 1)]
+    shared: dict = {"rotation": rotation, "doubts": times.doubts}
+    return [
+        ascending(
+            Volume(store.path, NAME, key, (x, y, z), times.seconds, wind_type(sampler, name), read, **shared)
+        )
+        for (key, name), read in zip(_WIND.items(), reads, strict=True)
+    ]

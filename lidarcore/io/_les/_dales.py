@@ -1,0 +1,97 @@
+"""DALES's field dumps: a tile from each process, or the tiles merged."""
+
+import dataclasses
+import itertools
+from collections import defaultdict
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..._base.checks import Floats
+from ..._base.errors import FileError
+from .._files._store import Store
+from ._coordinates import layout_volumes
+from ._volume import Options, Read, Volume
+
+NAME = "DALES"
+_LAYOUT: dict[str, tuple[str, ...]] = {
+    "u": ("time", "zt", "yt", "xm"),
+    "v": ("time", "zt", "ym", "xt"),
+    "w": ("time", "zm", "yt", "xt"),
+}
+
+
+def volumes(store: Store, options: Options) -> list[Volume]:
+    return layout_volumes(store, NAME, _LAYOUT)
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class _Mosaic:
+    tiles: tuple[tuple[Read, slice, slice], ...]
+    plane: tuple[int, int]
+
+    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
+        values = np.empty((levels.stop - levels.start, *self.plane), dtype)
+        for read, rows, columns in self.tiles:
+            values[:, rows, columns] = read(step, levels, dtype)
+        return values
+
+
+def _joined_axis(tiles: list[Volume], axis: int) -> tuple[Floats, dict[float, slice]]:
+    """The nodes of all tiles, and the part of them that begins at each tile's first node."""
+    pieces = {float(tile.axes[axis][0]): tile.axes[axis] for tile in tiles}
+    for tile in tiles:
+        if not np.array_equal(tile.axes[axis], pieces[float(tile.axes[axis][0])]):
+            raise FileError(tile.path, f"its {'xy'[axis]} does not line up with that of the other tiles")
+    starts = sorted(pieces)
+    nodes = np.concatenate([pieces[start] for start in starts])
+    steps = np.diff(nodes)
+    # In thinned output the step from one tile to the next may be shorter than the others, but never longer.
+    usual = max((np.diff(piece).max() for piece in pieces.values() if piece.size > 1), default=np.inf)
+    if (odd := (steps <= 0) | (steps > 1.5 * usual)).any():
+        place = f"{'xy'[axis]} = {nodes[odd.argmax()]:g} m"
+        raise FileError(tiles[0].path, f"tiles are missing or overlap after {place}")
+    edges = np.cumsum([0, *(pieces[start].size for start in starts)]).tolist()
+    return nodes, dict(zip(starts, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
+
+
+def _mosaic(tiles: list[Volume]) -> list[Volume]:
+    corners = [(float(tile.axes[0][0]), float(tile.axes[1][0])) for tile in tiles]
+    if len(set(corners)) == 1:
+        return tiles
+    (x, columns), (y, rows) = _joined_axis(tiles, 0), _joined_axis(tiles, 1)
+    first, shortest = tiles[0], min(tiles, key=lambda tile: tile.time.size)
+    if missing := set(itertools.product(columns, rows)) - set(corners):
+        place = "x = {:g} m, y = {:g} m".format(*min(missing))
+        raise FileError(first.path, f"the tile of {first.component} that begins at {place} is missing")
+    if len(set(corners)) < len(corners):
+        raise FileError(first.path, "some tiles are given twice; are they of two experiments?")
+    for tile in tiles:
+        same_times = np.array_equal(tile.time[: shortest.time.size], shortest.time)
+        if not same_times or tile.origin != first.origin or not np.array_equal(tile.axes[2], first.axes[2]):
+            raise FileError(tile.path, f"its times or levels differ from those of {shortest.path}")
+    doubts = shortest.doubts
+    if any(tile.time.size > shortest.time.size for tile in tiles):
+        doubts += (f"this tile ends at {shortest.time[-1]:g} s, so the others' later steps are left out",)
+    parts = tuple((tile.read, rows[b], columns[a]) for tile, (a, b) in zip(tiles, corners, strict=True))
+    whole = dataclasses.replace(
+        shortest,
+        axes=(x, y, first.axes[2]),
+        read=_Mosaic(parts, (y.size, x.size)),
+        more_files=tuple(tile.path for tile in tiles),
+        doubts=doubts,
+    )
+    return [whole]
+
+
+def combine(found: list[Volume], options: Options) -> list[Volume]:
+    """Puts the tiles of each component and each stretch of time together."""
+    groups = defaultdict(list)
+    for volume in found:
+        groups[volume.component, volume.time[0]].append(volume)
+    whole = [volume for tiles in groups.values() for volume in _mosaic(tiles)]
+    w = next((volume for volume in whole if volume.component == "w"), None)
+    if w and w.axes[2][0] == 0 and (np.abs(w.read(w.time.size - 1, slice(0, 1), w.dtype)) > 1e-3).any():
+        doubt = "w is not 0 at zm = 0; with klow above 1, some versions write heights that are too low"
+        whole[whole.index(w)] = dataclasses.replace(w, doubts=(*w.doubts, doubt))
+    return whole

@@ -1,0 +1,275 @@
+"""WRF's history files, interpolated from their terrain-following levels to level heights."""
+
+import dataclasses
+import functools
+import math
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..._base import checks
+from ..._base.checks import Floats
+from ..._base.errors import FileError
+from ..._base.time import EPOCH
+from ..._core import regrid
+from .._files._store import Source, Store
+from ._coordinates import Times, require_length, wind_type
+from ._volume import MOST_STEPS, Options, Volume
+
+NAME = "WRF"
+_GRAVITY = 9.81  # WRF's own value
+_W_LEVELS = ("Time", "bottom_top_stag", "south_north", "west_east")
+_LAYOUT = {
+    "U": ("Time", "bottom_top", "south_north", "west_east_stag"),
+    "V": ("Time", "bottom_top", "south_north_stag", "west_east"),
+    "W": _W_LEVELS,
+}
+_DATUMS = ("lowest", "sea", "ground")
+_MOST_HILL_LEVELS = 400
+
+
+def _date(store: Store, text: str) -> np.datetime64:
+    try:
+        if not np.isnat(date := np.datetime64(text.strip("\0 ").replace("_", "T"), "us")):
+            return date
+    except ValueError:
+        pass
+    raise FileError(store.path, f"the time {text!r} is not a date")
+
+
+def _times(store: Store) -> Times:
+    if len(store["Times"].shape) not in ((2,) if store["Times"].dtype.itemsize == 1 else (1, 2)):
+        raise FileError(store.path, "Times must hold a line of text for each step")
+    require_length(store, "Times", store["Times"].shape[0], MOST_STEPS)
+    rows = store.stored("Times").astype("S")
+    dates = np.array([_date(store, np.asarray(row).tobytes().decode("latin-1")) for row in rows])
+    start = store.attrs.get("SIMULATION_START_DATE")
+    origin = dates[0] if start is None else _date(store, str(start))
+    seconds = (dates - origin) / np.timedelta64(1, "s")
+    if "XTIME" in store.dims and store["XTIME"].dtype.kind == "f" and store["XTIME"].shape == dates.shape:
+        # The text is cut to whole seconds. The minutes keep the fraction, as far as their precision goes.
+        minutes = store.values("XTIME")
+        fraction, rounding = 60 * minutes.astype(float) - seconds, 60 * np.spacing(minutes)
+        seconds += np.where((fraction > rounding) & (fraction < 1), fraction, 0)
+    if np.datetime64("1700") < origin < np.datetime64("2250"):
+        return Times(seconds, origin.astype("datetime64[ns]"))
+    # Idealised runs begin in the year 1.
+    return Times(seconds + (origin - origin.astype("datetime64[Y]")) / np.timedelta64(1, "s"), EPOCH)
+
+
+def _plane(store: Store, name: str, step: int = 0) -> Floats:
+    if tuple(store.dims[name])[-2:] != _W_LEVELS[-2:] or len(store[name].shape) > 3:
+        raise FileError(store.path, f"{name} must be on (Time, south_north, west_east)")
+    return store.values(name, (step,) if len(store[name].shape) == 3 else ()).astype(np.float64)
+
+
+def _azimuths(store: Store) -> Floats:
+    """Where the grid's y axis points in each column, in degrees."""
+    if store.dims.keys() >= {"SINALPHA", "COSALPHA"}:
+        # East is U cos α - V sin α.
+        return np.degrees(np.arctan2(-_plane(store, "SINALPHA"), _plane(store, "COSALPHA")))
+    if store.number("MAP_PROJ", 0) in (0, 3):  # no map, or Mercator's
+        return np.zeros((1, 1))
+    if not store.dims.keys() >= {"XLAT", "XLONG"}:
+        raise FileError(store.path, "it needs SINALPHA and COSALPHA, or XLAT and XLONG, to tell north")
+    # The chord of a whole column, since float32 degrees are too coarse for that of one cell.
+    latitude, longitude = _plane(store, "XLAT"), np.unwrap(_plane(store, "XLONG"), period=360, axis=0)
+    east = (longitude[-1] - longitude[0]) * np.cos(np.radians(latitude.mean(axis=0)))
+    return np.degrees(np.arctan2(east, latitude[-1] - latitude[0]))[np.newaxis]
+
+
+def _map(store: Store) -> tuple[float, list[str]]:
+    """The rotation at the domain's centre, and where one flat grid does not do justice to the map."""
+    directions = np.exp(1j * np.radians(_azimuths(store)))
+    if not np.isfinite(directions).all():
+        raise FileError(store.path, "the variables that tell north have gaps")
+    ny, nx = directions.shape
+    centre = directions[(ny - 1) // 2 : ny // 2 + 1, (nx - 1) // 2 : nx // 2 + 1].mean()
+    doubts = []
+    if (spread := np.abs(np.angle(directions / centre, deg=True)).max()) > 0.5:
+        doubts.append(f"north is taken at the domain's centre; at its edge it differs by {spread:.1f}°")
+    if store.number("MAP_PROJ", 0) and "MAPFAC_M" in store.dims:
+        stretch = np.abs(_plane(store, "MAPFAC_M") - 1).max()
+        if stretch > 0.02:
+            doubts.append(f"x and y are distances on the map, up to {stretch:.0%} off those on the ground")
+    return float(np.angle(centre, deg=True)) + 0.0, doubts
+
+
+def _corners(store: Store) -> frozenset[tuple[float, ...]]:
+    """The places of the first column. A moving nest has several."""
+    names = [name for name in ("XLAT", "XLONG") if len(store.dims.get(name, ())) == 3]
+    return frozenset(zip(*(store.values(name, (slice(None), 0, 0)).tolist() for name in names), strict=True))
+
+
+@dataclasses.dataclass(frozen=True, eq=False, slots=True)
+class _Geopotential:
+    perturbation: Source
+    base: Source
+    levels: int
+    corners: frozenset[tuple[float, ...]]
+
+
+@functools.lru_cache(maxsize=2)
+def _w_heights(geopotential: _Geopotential, step: int, first: int, stop: int) -> Floats:
+    """Above the sea; level 0 is the ground. The three components of a step mostly ask for the same."""
+    index = (step, slice(first, stop))
+    heights = geopotential.perturbation(index, np.float32)
+    heights += geopotential.base(index, np.float32)
+    heights /= _GRAVITY
+    return heights
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class _Levels:
+    """The heights that a component is interpolated to."""
+
+    z: Floats
+    zero: float | None
+    """The height of z = 0 above the sea, or None for the ground below."""
+    lowest: Floats
+    highest: Floats
+    """The extremes of each w level at the first step, from which to guess the levels to read."""
+
+
+def _on_faces(centres: Floats, component: str) -> Floats:
+    if component == "w":
+        return centres
+    inner = np.moveaxis(centres, axis := -1 if component == "u" else -2, 0)
+    faces = np.empty_like(inner, shape=(len(inner) + 1, *inner.shape[1:]))
+    np.add(inner[1:], inner[:-1], out=faces[1:-1])
+    faces[1:-1] /= 2
+    faces[0], faces[-1] = inner[0], inner[-1]
+    return np.moveaxis(faces, 0, axis)
+
+
+@dataclasses.dataclass(frozen=True, slots=True)
+class _Regridded:
+    component: str
+    wind: Source
+    geopotential: _Geopotential
+    target: _Levels
+
+    def _window(self, step: int, z: Floats, zero: Floats | float) -> tuple[int, Floats]:
+        """The first w level that `z` needs, and the heights from there on, with three levels to spare."""
+        count = self.geopotential.levels
+        first = int(np.searchsorted(self.target.highest, z[0])) - 4
+        stop = int(np.searchsorted(self.target.lowest, z[-1])) + 5
+        while True:
+            first, stop = max(min(first, count - 5), 0), min(max(stop, 5), count)
+            heights = _w_heights(self.geopotential, step, first, stop) - zero
+            low = first > 0 and (heights[2] > z[0]).any()
+            high = stop < count and (heights[-3] <= z[-1]).any()
+            if not (low or high):
+                return first, heights
+            first, stop = first - 4 * bool(low), stop + 4 * bool(high)
+
+    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
+        step, z = int(step), self.target.z
+        ground = _w_heights(self.geopotential, step, 0, 1)[0]
+        zero = ground if self.target.zero is None else self.target.zero
+        first, heights = self._window(step, z[levels], zero)
+        if self.component != "w":
+            heights = _on_faces((heights[1:] + heights[:-1]) / 2, self.component)
+        wind = self.wind((step, slice(first, first + len(heights))), np.float32)
+        values = regrid.columns(wind, heights, z[levels])
+        # A gap spoils the two cells above it, so it begins two levels under the ground.
+        ground = _on_faces(ground - zero, self.component)
+        two_above = np.append(z, [np.inf, np.inf])[2:][levels]
+        for level in np.flatnonzero(two_above <= ground.max()):
+            values[level][two_above[level] <= ground] = np.nan
+        return values.astype(dtype, copy=False)
+
+
+def volumes(store: Store, options: Options) -> list[Volume]:
+    """Their z is only a count until `combine` has chosen the heights."""
+    names = [name for name, dims in _LAYOUT.items() if store.dims.get(name) == dims]
+    if not names:
+        return []
+    if missing := [name for name in ("PH", "PHB") if store.dims.get(name) != _W_LEVELS]:
+        raise FileError(store.path, f"the heights of WRF's levels need {' and '.join(missing)}")
+    _, nz, ny, nx = store["PH"].shape
+    for name, length in zip(_W_LEVELS[1:], (nz, ny, nx), strict=True):
+        require_length(store, name, length)
+    dx, dy = store.number("DX"), store.number("DY")
+    if min(dx, dy) <= 0 or nz < 3:
+        raise FileError(store.path, "it needs positive DX and DY, and at least two levels")
+    times, (rotation, doubts) = _times(store), _map(store)
+    geopotential = _Geopotential(store.source("PH"), store.source("PHB"), nz, _corners(store))
+    found = []
+    for name in names:
+        wind_type(store, name)
+        shape = (nz - (name != "W"), ny + (name == "V"), nx + (name == "U"))
+        if store[name].shape[1:] != shape:
+            raise FileError(store.path, f"{name} has the shape {store[name].shape[1:]}, but needs {shape}")
+        x = (np.arange(shape[2]) + (name != "U") / 2) * dx
+        y = (np.arange(shape[1]) + (name != "V") / 2) * dy
+        z = np.arange(shape[0], dtype=float)
+        volume = Volume(
+            path=store.path,
+            model=NAME,
+            component=name.lower(),
+            axes=(x, y, z),
+            time=times.seconds,
+            dtype=np.dtype(np.float32),
+            read=_Regridded(name.lower(), store.source(name), geopotential, _Levels(z, None, z, z)),
+            origin=times.origin,
+            own_origin=True,
+            rotation=rotation,
+            doubts=tuple(doubts),
+        )
+        found.append(volume)
+    return found
+
+
+def _survey(volume: Volume, geopotential: _Geopotential, datum: str) -> tuple[float | None, Floats]:
+    """The zero of z, and for each w level its lowest and highest z and its mean height above the ground."""
+    ground = below = _w_heights(geopotential, 0, 0, 1)[0]
+    zero = {"lowest": float(ground.min()), "sea": 0.0, "ground": None}[datum]
+    rows = []
+    for level in range(geopotential.levels):
+        heights = _w_heights(geopotential, 0, level, level + 1)[0]
+        if not np.isfinite(heights).all() or (level and (heights <= below).any()):
+            raise FileError(volume.path, "PH + PHB has gaps, or does not increase upward")
+        z, below = heights - (ground if zero is None else zero), heights
+        rows.append((z.min(), z.max(), (heights - ground).mean(dtype=np.float64)))
+    return zero, np.array(rows, np.float64).T
+
+
+def _default_heights(lowest: Floats, highest: Floats, mean: Floats) -> Floats:
+    """The model's mean w levels. Among hills the ground may be anywhere, so the finest step goes on there."""
+    relief = highest[0] - lowest[0]
+    steps = min(round(relief / np.diff(mean).min()), _MOST_HILL_LEVELS)
+    if steps == 0:
+        return lowest[0] + mean
+    heights = np.append(np.linspace(lowest[0], highest[0], steps + 1), highest[0] + mean[1:])
+    return heights[heights <= max(lowest[-1], heights[2])]
+
+
+def combine(found: list[Volume], options: Options) -> list[Volume]:
+    """Gives all files the heights that suit the earliest."""
+    reads = {volume: volume.read for volume in found if isinstance(volume.read, _Regridded)}
+    first = min(found, key=lambda volume: (volume.origin, volume.time[0]))
+    datum = checks.choice("datum", "lowest" if options.datum is None else options.datum, _DATUMS)
+    zero, (lowest, highest, mean) = _survey(first, reads[first].geopotential, datum)
+    centres: Floats
+    if options.heights is None:
+        faces = _default_heights(lowest, highest, mean)
+        centres = (faces[1:] + faces[:-1]) / 2
+    else:
+        faces = centres = checks.vector("heights", options.heights, increasing=True)
+        if faces[0] > highest[-1] or faces[-1] < lowest[0]:
+            span = f"{lowest[0]:.0f} to {math.ceil(highest[-1])} m"
+            raise FileError(first.path, f"none of the heights lies in its domain, which spans {span}")
+    mass = _Levels(centres, zero, lowest, highest)
+    targets = {"u": mass, "v": mass, "w": _Levels(faces, zero, lowest, highest)}
+    moves = len(frozenset().union(*(read.geopotential.corners for read in reads.values()))) > 1
+    doubts = ("the nest moves, and x and y move with it",) * moves
+    return [
+        dataclasses.replace(
+            volume,
+            axes=(*volume.axes[:2], targets[volume.component].z),
+            read=dataclasses.replace(read, target=targets[volume.component]),
+            doubts=volume.doubts + doubts,
+        )
+        for volume, read in reads.items()
+    ]
