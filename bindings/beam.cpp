@@ -1,7 +1,7 @@
-#include "beam/beam.hpp"
+#include "simulation/beam.hpp"
 
-#include "beam/modes.hpp"
 #include "common.hpp"
+#include "simulation/modes.hpp"
 
 namespace lidarcore::bindings {
 namespace {

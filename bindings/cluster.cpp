@@ -1,4 +1,4 @@
-#include "cluster/cluster.hpp"
+#include "structures/cluster/cluster.hpp"
 
 #include <memory>
 

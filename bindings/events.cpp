@@ -1,4 +1,4 @@
-#include "events/events.hpp"
+#include "mast/events.hpp"
 
 #include "common.hpp"
 

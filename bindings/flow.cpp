@@ -1,12 +1,12 @@
-#include "flow/flow.hpp"
+#include "structures/flow/flow.hpp"
 
 #include <pybind11/functional.h>
 
 #include "common.hpp"
-#include "flow/field_flow.hpp"
-#include "flow/ftle.hpp"
-#include "flow/plane_flow.hpp"
-#include "flow/ridges.hpp"
+#include "structures/flow/field_flow.hpp"
+#include "structures/flow/ftle.hpp"
+#include "structures/flow/plane_flow.hpp"
+#include "structures/flow/ridges.hpp"
 
 namespace lidarcore::bindings {
 namespace {

@@ -1,5 +1,5 @@
 #include "common.hpp"
-#include "insitu/lidar.hpp"
+#include "simulation/insitu/lidar.hpp"
 
 namespace lidarcore::bindings {
 namespace {

@@ -1,4 +1,4 @@
-#include "retrieval/plane.hpp"
+#include "wind/plane.hpp"
 
 #include <tuple>
 

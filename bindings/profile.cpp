@@ -1,8 +1,8 @@
-#include "retrieval/profile.hpp"
+#include "wind/profile.hpp"
 
 #include "common.hpp"
-#include "retrieval/profile_levels.hpp"
-#include "retrieval/profile_series.hpp"
+#include "wind/profile_levels.hpp"
+#include "wind/profile_series.hpp"
 
 namespace lidarcore::bindings {
 namespace {

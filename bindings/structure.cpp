@@ -1,8 +1,8 @@
 #include "common.hpp"
-#include "structure/estimators.hpp"
-#include "structure/filtered.hpp"
-#include "structure/fit.hpp"
-#include "structure/likelihood.hpp"
+#include "turbulence/fit/fit.hpp"
+#include "turbulence/fit/likelihood.hpp"
+#include "turbulence/measure/estimators.hpp"
+#include "turbulence/model/filtered.hpp"
 
 namespace lidarcore::bindings {
 namespace {

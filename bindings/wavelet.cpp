@@ -1,4 +1,4 @@
-#include "wavelet/wavelet.hpp"
+#include "structures/wavelet/wavelet.hpp"
 
 #include <string>
 

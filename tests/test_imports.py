@@ -71,10 +71,11 @@ def test_the_shared_modules_form_no_circle():
 
 def test_the_core_knows_no_python_and_its_folders_form_no_circle():
     graph = graphlib.TopologicalSorter()
-    for path in (ROOT / "csrc").glob("*/*.[ch]*"):
+    for path in (ROOT / "csrc").rglob("*.[ch]pp"):
         text = path.read_text("utf-8")
         assert not re.search(r"#include .*(Python\.h|pybind11|bindings/|\.\./)", text), path
-        used = set(re.findall(r'#include "(\w+)/', text)) - {path.parent.name}
+        folder = path.parent.relative_to(ROOT / "csrc").as_posix()
+        used = set(re.findall(r'#include "([\w/]+)/', text)) - {folder}
         assert "capi" not in used, path
-        graph.add(path.parent.name, *used)
+        graph.add(folder, *used)
     assert next(graph.static_order()) == "base"

@@ -3,7 +3,7 @@
 #include <cstdio>
 #include <new>
 
-#include "insitu/order_error.hpp"
+#include "simulation/insitu/order_error.hpp"
 
 namespace lidarcore::capi {
 namespace {

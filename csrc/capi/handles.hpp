@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "capi/boundary.hpp"
-#include "insitu/scan.hpp"
-#include "stencil/domain.hpp"
+#include "instrument/scan.hpp"
+#include "simulation/stencil/domain.hpp"
 #include "weighting/weighting.hpp"
 
 struct lidarcore_weighting {

@@ -3,7 +3,7 @@
 
 #include "capi/handles.hpp"
 #include "capi/record_file.hpp"
-#include "insitu/lidar.hpp"
+#include "simulation/insitu/lidar.hpp"
 
 namespace lidarcore::capi {
 

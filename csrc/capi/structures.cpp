@@ -1,8 +1,8 @@
 // The wavelet transform and the finite-time Lyapunov exponent.
 #include "capi/boundary.hpp"
-#include "flow/ftle.hpp"
-#include "flow/plane_flow.hpp"
-#include "wavelet/wavelet.hpp"
+#include "structures/flow/ftle.hpp"
+#include "structures/flow/plane_flow.hpp"
+#include "structures/wavelet/wavelet.hpp"
 
 using namespace lidarcore;
 using namespace lidarcore::capi;

@@ -1,7 +1,7 @@
 // G and the turbulence fit.
 #include "capi/handles.hpp"
-#include "structure/filtered.hpp"
-#include "structure/likelihood.hpp"
+#include "turbulence/fit/likelihood.hpp"
+#include "turbulence/model/filtered.hpp"
 
 using namespace lidarcore;
 using namespace lidarcore::capi;

@@ -1,4 +1,4 @@
-"""The restricted likelihood fit. The method is in csrc/structure/bands.hpp and docs/turbulence.md."""
+"""The restricted likelihood fit, whose method is in docs/turbulence.md."""
 
 from typing import Any
 

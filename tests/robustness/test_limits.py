@@ -19,20 +19,43 @@ from tests.robustness import samples, seeds
 BILLION = 10**9
 # In the order of the manual's table.
 LIMITS = """
-io._lidar._sources.MOST_BYTES io._lidar._sources._MOST_LAYERS _constants.MOST_GATES
-io._lidar._pieces.MOST_VALUES io._lidar._table.MOST_COLUMNS
-io._mast._open.MOST_BYTES io._mast._table.MOST_COLUMNS io._mast._sodars.MOST_GATES
+io._files._sources.MOST_BYTES
+io._files._sources._MOST_LAYERS
+_base.constants.MOST_GATES
+io._lidar._pieces.MOST_VALUES
+io._tables._lidar_table.MOST_COLUMNS
+io._mast._open.MOST_BYTES
+io._tables._logger_table.MOST_COLUMNS
+io._mast._sodars.MOST_GATES
 io._mast._columns.MOST_VALUES
-io._volume.MOST_POINTS io._volume.MOST_STEPS io._results.MOST_VALUES io._results.MOST_POINTS
+io._les._volume.MOST_POINTS
+io._les._volume.MOST_STEPS
+io._files._results.MOST_VALUES
+io._files._results.MOST_POINTS
 cli._config._load._MOST_BYTES
-_constants.MOST_GATES scans._schedule.MOST_RAYS simulation._simulate.MOST_VALUES
-simulation._plan._MOST_CHUNKS insitu._domain._MOST_NODES _plane.MOST_VALUES
-wind._beams.MOST_LIDARS wind._cells.MOST_CELLS wind._beams._MOST_INTERVALS wind._levels._MOST_CELLS
-_windows._MOST_WINDOWS turbulence._layout._MOST_CELLS
-structures._cwt.MOST_SCALES structures._cwt.MOST_COEFFICIENTS structures._ftle._MOST_PARTICLES
-mast._windows._MOST_WINDOWS mast._binning._MOST_CLASSES mast._sonic._MOST_SAMPLES
-planning._samples.MOST_SAMPLES planning._conical.MOST_REVOLUTIONS planning._halo._MOST_SWEEPS
-io._lidar._write_cfradial.MOST_GROUPS _checks.LARGEST_NUMBER
+_base.constants.MOST_GATES
+scans._schedule.MOST_RAYS
+simulation._simulate.MOST_VALUES
+simulation._plan._MOST_CHUNKS
+insitu._domain._MOST_NODES
+_forms.plane.MOST_VALUES
+wind._beams.MOST_LIDARS
+wind._cells.MOST_CELLS
+wind._beams._MOST_INTERVALS
+wind._levels._MOST_CELLS
+_forms.windows._MOST_WINDOWS
+turbulence._layout._MOST_CELLS
+structures._cwt.MOST_SCALES
+structures._cwt.MOST_COEFFICIENTS
+structures._ftle._MOST_PARTICLES
+mast._windows._MOST_WINDOWS
+mast._binning._MOST_CLASSES
+mast._sonic._MOST_SAMPLES
+planning._samples.MOST_SAMPLES
+planning._conical.MOST_REVOLUTIONS
+planning._halo._MOST_SWEEPS
+io._lidar._write_cfradial.MOST_GROUPS
+_base.checks.LARGEST_NUMBER
 """
 RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 

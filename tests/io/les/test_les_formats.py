@@ -443,7 +443,7 @@ def test_files_with_one_snapshot_each_and_dates_of_their_own(tmp_path):
     for second in (0, 1):
         date = np.datetime64("2021-03-04T05:06:07") + second
         unusual(time=[second]).squeeze().assign_coords(t=date).to_netcdf(tmp_path / f"{9 - second}.nc")
-    field = lc.open_field(lc.io._field.field_files(tmp_path), names=NAMES)
+    field = lc.open_field(lc.io._les._field.field_files(tmp_path), names=NAMES)
     assert field.origin == np.datetime64("2021-03-04T05:06:07")
     assert_wind(field)
 
