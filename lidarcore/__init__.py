@@ -8,6 +8,7 @@ from ._version import __version__
 
 if _typing.TYPE_CHECKING:
     from . import (
+        campaign,
         compare,
         fields,
         insitu,
@@ -34,6 +35,7 @@ if _typing.TYPE_CHECKING:
 
 # Loaded on first use, so that the command line can answer before NumPy and xarray are imported.
 _MODULES = (
+    "campaign",
     "compare",
     "fields",
     "insitu",
@@ -84,6 +86,7 @@ __all__ = [
     "Tabulated",
     "Weighting",
     "__version__",
+    "campaign",
     "compare",
     "fields",
     "insitu",

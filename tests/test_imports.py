@@ -23,6 +23,7 @@ LAYERS = [
     "structures planning sodar",
     "compare",
     "plot",
+    "campaign",
     "__init__",
     "cli",
     "__main__",

@@ -17,8 +17,8 @@ import typer
 
 import lidarcore as lc
 from lidarcore._forms import conventions
+from lidarcore.campaign._config._setup import Setup
 from lidarcore.cli._app import app
-from lidarcore.cli._config._setup import Setup
 
 ROOT = Path(__file__).parents[1]
 LIST = Path(__file__).with_name("public_api.txt")

@@ -1,6 +1,8 @@
 """The errors and the warning that lidarcore raises."""
 
+import contextlib
 import os
+from collections.abc import Iterator
 
 
 class LidarcoreError(Exception):
@@ -25,3 +27,14 @@ class FileError(InputError):
 
 class DataWarning(UserWarning):
     """Some of the data were dropped, or look wrong."""
+
+
+@contextlib.contextmanager
+def about(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Names the file in errors that the library raises about its content."""
+    try:
+        yield
+    except FileError:
+        raise
+    except InputError as error:
+        raise FileError(path, str(error)) from None

@@ -1,6 +1,6 @@
 from collections.abc import Callable, Sequence
 
-from .._checks import Floats
+from .._base.checks import Floats
 from .spline import Grid, Snapshot32, Snapshot64
 
 class EvenAxis:

@@ -4,7 +4,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
+from .._base.checks import Floats
 
 # Velocity, flags, ranges, the rows of `PlaneRay`, each interval's first and stop ray, and the noise.
 _Lidar: TypeAlias = tuple[Floats, NDArray[np.uint16], Floats, Floats, NDArray[np.intp], float]

@@ -1,3 +1,3 @@
-from .._checks import Floats
+from .._base.checks import Floats
 
 def columns(values: Floats, heights: Floats, targets: Floats, /) -> Floats: ...

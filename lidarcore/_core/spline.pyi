@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from .._checks import Floats
+from .._base.checks import Floats
 
 class Grid:
     def __init__(self, x: Floats, y: Floats, z: Floats, periodic: Sequence[bool], /) -> None: ...

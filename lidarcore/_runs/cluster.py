@@ -63,6 +63,39 @@ def connect(address: str) -> Client:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
 
 
+def check_choice(client: Client | None, scheduler: str | None, workers: int | None) -> None:
+    from .._base import checks
+
+    check_client(client)
+    if scheduler is not None and not isinstance(scheduler, str):
+        raise InputError(f"scheduler must be an address such as 'tcp://host:8786', not {scheduler!r}")
+    if workers is not None:
+        checks.count("workers", workers, 1, 1024)
+    given = {"client": client, "scheduler": scheduler, "workers": workers}
+    if len(names := [name for name, value in given.items() if value is not None]) > 1:
+        raise InputError(f"give {names[0]} or {names[1]}, not both")
+
+
+@contextlib.contextmanager
+def cluster(
+    client: Client | None, scheduler: str | None, workers: int | None, threads: int | None
+) -> Iterator[tuple[Client | None, int | None]]:
+    """The client that one of the first three asks for, and the threads of each task."""
+    from .._core import available_threads
+
+    check_choice(client, scheduler, workers)
+    if client is not None:
+        yield client, threads or 1
+    elif scheduler is not None:
+        with connect(scheduler) as own:
+            yield own, threads or 1
+    elif workers is not None:
+        with local_cluster(int(workers)) as own:
+            yield own, threads or max(available_threads() // int(workers), 1)
+    else:
+        yield None, threads
+
+
 class _Sealed:
     """Keeps Dask from searching a task's arguments for its own collections."""
 

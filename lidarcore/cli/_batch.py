@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import typer
 
 from .._base.atomic import atomic_path
-from .._base.errors import DataWarning, InputError
+from .._base.errors import DataWarning, InputError, about
 from .._base.text import counted
-from .._runs.cluster import Client, connect, each_result, local_cluster
-from ._common import about, progress_bar
+from .._runs.cluster import Client, check_choice, cluster, each_result
+from ._common import progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,29 +35,6 @@ _SECOND, _DAY = 10**9, 86_400 * 10**9  # Times are whole nanoseconds since 1970.
 _LEAST_MARGIN = 1800 * _SECOND  # for a sweep, or a filter's neighbours
 _FOREVER = 2**63 - 1
 _MOST_EXAMPLES = 8
-
-
-@contextlib.contextmanager
-def cluster(
-    scheduler: str | None, workers: int | None, threads: int | None
-) -> Iterator[tuple[Client | None, int | None]]:
-    """The client that the options ask for, and the threads of each task."""
-    from .._core import available_threads
-
-    _check_choice(scheduler, workers)
-    if scheduler is not None:
-        with connect(scheduler) as client:
-            yield client, threads or 1
-    elif workers is not None:
-        with local_cluster(workers) as client:
-            yield client, threads or max(available_threads() // workers, 1)
-    else:
-        yield None, threads
-
-
-def _check_choice(scheduler: str | None, workers: int | None) -> None:
-    if scheduler is not None and workers is not None:
-        raise InputError("give --scheduler or --workers, not both")
 
 
 @contextlib.contextmanager
@@ -93,7 +70,7 @@ def batch(
     """
     from .._runs.resume import Parts, parts_folder, stamps
 
-    _check_choice(scheduler, workers)
+    check_choice(None, scheduler, workers)
     sizes = [size for _, size, _ in stamps(files)]
     if whole or len(files) == 1 or sum(sizes) <= PART_BYTES:
         if scheduler is None:  # starting workers would take longer than one part
@@ -112,7 +89,7 @@ def batch(
         advice_to_resume(folder),
         Parts(folder, identity, restart) if folder else contextlib.nullcontext() as kept,
     ):
-        with cluster(scheduler, workers, threads) as (client, each):
+        with cluster(None, scheduler, workers, threads) as (client, each):
             run = _Run(client, kept)
             if whole:
                 parts = [_Part(tuple(paths), -_FOREVER, _FOREVER, 0)]

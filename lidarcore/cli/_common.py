@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._base.atomic import check_output
-from .._base.errors import FileError, InputError
-from ._csv import write_csv
+from .._base.csv import write_csv
+from .._base.errors import FileError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -65,17 +65,6 @@ def write_result(result: "xr.Dataset", path: Path) -> None:
     else:
         write_netcdf(result, path)
     print(f"wrote {path}")
-
-
-@contextlib.contextmanager
-def about(path: Path) -> Iterator[None]:
-    """Names the file in errors that the library raises about its content."""
-    try:
-        yield
-    except FileError:
-        raise
-    except InputError as error:
-        raise FileError(path, str(error)) from None
 
 
 @contextlib.contextmanager

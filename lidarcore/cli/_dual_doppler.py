@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._base import units
 from .._base.errors import InputError
 from .._base.text import counted
-from . import _units
 from ._common import NETCDF, TABLES, Plot, Threads, option, print_table, progress_bar, write_result
 from ._lidar_files import check_files, open_files
 
@@ -65,8 +65,8 @@ def dual_doppler(
         raise InputError("--tower and --heights go together")
     if tower and any((spacing, advection, x, y)):
         raise InputError("--spacing, --advection, --x and --y are for a plane, not for --tower")
-    length = _units.Quantity(_units.LENGTH, 1e-3)
-    metres, speed, angle = map(_units.Quantity, (_units.LENGTH, _units.SPEED, _units.ANGLE))
+    length = units.Quantity(units.LENGTH, 1e-3)
+    metres, speed, angle = map(units.Quantity, (units.LENGTH, units.SPEED, units.ANGLE))
     settings: dict[str, Any] = {"interval": interval and seconds("--interval", interval)}
     settings["noise"] = noise and speed.options("--noise", noise, (1, len(lidars)))
     if radius:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._base import embedding
-from .._base.errors import DataWarning, FileError, InputError
+from .._base.errors import DataWarning, FileError, InputError, about
 from .._base.text import counted
 from .._version import __version__
-from ._common import about, progress_bar
+from ._common import progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr

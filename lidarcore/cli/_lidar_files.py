@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._base import units
 from .._base.errors import FileError, InputError
-from . import _batch, _units
+from . import _batch
 from ._common import NETCDF, check_outputs, option, progress_bar
 
 if TYPE_CHECKING:
@@ -42,15 +43,15 @@ GateSpacing = Annotated[
 UtcOffset = Annotated[str | None, option("HOURS", "How far the lidar's clock was ahead of UTC.")]
 
 _QUANTITIES = {
-    "heading": _units.Quantity(_units.ANGLE, -360, 360),
-    "pulse_fwhm": _units.PULSE_FWHM,
-    "gate_length": _units.GATE_LENGTH,
-    "gate_spacing": _units.Quantity(_units.LENGTH, 1e-3, 1e4),
-    "utc_offset": _units.Quantity({"h": 1, "min": 1 / 60}, -14, 14),
+    "heading": units.Quantity(units.ANGLE, -360, 360),
+    "pulse_fwhm": units.PULSE_FWHM,
+    "gate_length": units.GATE_LENGTH,
+    "gate_spacing": units.Quantity(units.LENGTH, 1e-3, 1e4),
+    "utc_offset": units.Quantity({"h": 1, "min": 1 / 60}, -14, 14),
 }
 
 
-def threshold(name: str, text: str, quantity: _units.Quantity) -> float | str | None:
+def threshold(name: str, text: str, quantity: units.Quantity) -> float | str | None:
     words = {"auto": "auto", "none": None}
     return words[text.lower()] if text.lower() in words else quantity.option(name, text)
 
@@ -129,7 +130,7 @@ def open_files(
         if text is not None
     }
     if position is not None:
-        numbers["position"] = _units.Quantity(_units.LENGTH).options("--position", position, [3])
+        numbers["position"] = units.Quantity(units.LENGTH).options("--position", position, [3])
     settings = Settings(preset=preset, **numbers)
     choice = scan.split(",") if scan and "," in scan else scan
     with progress_bar("reading") as progress:

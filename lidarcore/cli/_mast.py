@@ -6,11 +6,12 @@ from typing import Annotated
 
 import typer
 
-from .._base.errors import InputError
-from . import _report, _units
-from ._common import TABLES, Threads, about, check_outputs
+from .._base import units
+from .._base.errors import InputError, about
+from . import _report
+from ._common import TABLES, Threads, check_outputs
 
-_HEIGHT = _units.Quantity(_units.LENGTH, 0.01, 1e5)
+_HEIGHT = units.Quantity(units.LENGTH, 0.01, 1e5)
 
 
 def _sector(text: str) -> tuple[float, float]:
@@ -122,7 +123,7 @@ def mast(
         time_stamp=time_stamp,
         missing=missing or (),
         start=start or None,
-        rate=None if rate is None else _units.Quantity(_units.FREQUENCY).option("--rate", rate),
+        rate=None if rate is None else units.Quantity(units.FREQUENCY).option("--rate", rate),
         x_azimuth=x_azimuth,
     )
     _report.describe(series)

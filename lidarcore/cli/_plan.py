@@ -6,28 +6,27 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._base import units
 from .._base.constants import INTEGRAL_OVER_OUTER_SCALE
-from .._base.errors import InputError
+from .._base.errors import InputError, about
 from .._base.text import counted
-from . import _units
+from .._base.units import Quantity
 from ._common import (
     NETCDF,
     TABLES,
     Plot,
-    about,
     check_outputs,
     option,
     print_table,
     progress_bar,
     write_result,
 )
-from ._units import Quantity
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_LENGTH = Quantity(_units.LENGTH, 0.01, 1e6)
-_SHARE = Quantity(_units.SHARE, 0, 1, 'write 0.1 or "10%"')
+_LENGTH = Quantity(units.LENGTH, 0.01, 1e6)
+_SHARE = Quantity(units.SHARE, 0, 1, 'write 0.1 or "10%"')
 _ROWS = {
     "time_error": "time undersampling",
     "volume_error": "volume averaging",
@@ -120,8 +119,8 @@ def plan(
         if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE":
             raise InputError(f"--{name.replace('_', '-')} does not go with {uses[0]}")
     options = _Options(given)
-    speed = options("wind_speed", Quantity(_units.SPEED, 0, 100))
-    spread = options("sigma", _units.NOISE) if sigma else speed * options("turbulence_intensity", _SHARE)
+    speed = options("wind_speed", Quantity(units.SPEED, 0, 100))
+    spread = options("sigma", units.NOISE) if sigma else speed * options("turbulence_intensity", _SHARE)
     scale = options("integral_scale", _LENGTH)
     check_outputs([config] if config else [], [output], [plot], TABLES if cone else NETCDF)
 
@@ -130,7 +129,7 @@ def plan(
     if cone:
         result = _cone(options, speed, spread, scale)
     else:
-        angle = math.radians(options("wind_direction", Quantity(_units.ANGLE, -360, 360)))
+        angle = math.radians(options("wind_direction", Quantity(units.ANGLE, -360, 360)))
         way = -math.sin(angle), -math.cos(angle)
         air: dict[str, Any] = {
             "wind": [speed * each for each in way],
@@ -142,7 +141,7 @@ def plan(
             "advection": advection,
         }
         air |= {
-            name: options(name, Quantity(_units.ANGLE, 0, 10)) for name in ("pointing_error", "pointing_bias")
+            name: options(name, Quantity(units.ANGLE, 0, 10)) for name in ("pointing_error", "pointing_bias")
         }
         air["spacing"] = spacing and options("spacing", _LENGTH)
         result = _dual(options, air, config, write_config, halo)
@@ -170,12 +169,12 @@ class _Options:
         from ..instrument import Pulsed
 
         return Pulsed(
-            self("pulse_fwhm", _units.PULSE_FWHM, "370ns"), self("gate_length", _units.GATE_LENGTH, "60m")
+            self("pulse_fwhm", units.PULSE_FWHM, "370ns"), self("gate_length", units.GATE_LENGTH, "60m")
         )
 
 
 def _corners(name: str, text: str) -> list[tuple[float, float]]:
-    values = Quantity(_units.LENGTH).options(name, text)
+    values = Quantity(units.LENGTH).options(name, text)
     if len(values) % 2:
         raise InputError(f"{name} takes pairs X,Y with commas between them, not {text!r:.60}")
     return list(zip(values[::2], values[1::2], strict=True))
@@ -186,22 +185,22 @@ def _dual(
 ) -> "xr.Dataset":
     import lidarcore as lc
 
+    from ..campaign._config import load
     from ..planning._layout import in_target
-    from ._config import load
 
     setup = load(config) if config else None
     names = setup.names if setup else ["1", "2"]
     files = [halo.with_name(f"{halo.stem}_{name}.txt") for name in names] if halo and halo.name else []
     check_outputs([config] if config else [], files, suffixes=[".txt"])
     check_outputs([], [toml], suffixes=[".toml"])
-    headings = Quantity(_units.ANGLE).options(
+    headings = Quantity(units.ANGLE).options(
         "--heading", options.typed["heading"] or ",".join("0" * len(names)), [len(names)]
     )
-    duration = options("duration", Quantity(_units.TIME, 1))
+    duration = options("duration", Quantity(units.TIME, 1))
     with progress_bar("planning") as progress:
         if setup and config:
             lidars = [(each.build(), each.scan.build()) for each in setup.lidar]
-            interval = options.typed["interval"] and options("interval", Quantity(_units.TIME, 1e-3))
+            interval = options.typed["interval"] and options("interval", Quantity(units.TIME, 1e-3))
             with about(config):
                 air["spacing"] = air["spacing"] or max(
                     getattr(a.weighting, "gate_length", 0) for a, _ in lidars
@@ -244,15 +243,15 @@ def _layout(options: _Options, air: dict[str, Any]) -> Any:
     if len(sites) not in (1, 2):
         raise InputError("--target needs --site: once for both lidars, or once for each")
     pulse = options.pulse()
-    first, last = Quantity(_units.LENGTH).options("--ranges", options.typed["ranges"], [2])
+    first, last = Quantity(units.LENGTH).options("--ranges", options.typed["ranges"], [2])
     step = min(pulse.gate_length, air["spacing"] or math.inf)
     if not 0 <= first < last <= first + step * (MOST_GATES - 1):
         raise InputError(f"--ranges must be a nearest and a farthest range, at most {MOST_GATES} gates apart")
     ranges = first + step * np.arange((last - first) // step + 1)
-    rate = options("rate", Quantity(_units.FREQUENCY, 1e-5, 2000, "it counts rays, not pulses"))
-    position = (0, 0, options("height", Quantity(_units.LENGTH), "10m"))
-    lidar = lc.Lidar(position, pulse, ranges, rate, noise=options("noise", _units.NOISE))
-    top = options("max_speed", Quantity(_units.TURNING, 1e-3))
+    rate = options("rate", Quantity(units.FREQUENCY, 1e-5, 2000, "it counts rays, not pulses"))
+    position = (0, 0, options("height", Quantity(units.LENGTH), "10m"))
+    lidar = lc.Lidar(position, pulse, ranges, rate, noise=options("noise", units.NOISE))
+    top = options("max_speed", Quantity(units.TURNING, 1e-3))
     return lc.planning.optimal_layout(
         lidar, _corners("--target", options.typed["target"]), *sites, max_speed=top, **air
     )
@@ -304,14 +303,14 @@ def _cone(options: _Options, speed: float, sigma: float, scale: float) -> "xr.Da
         if weighting:
             raise InputError("--beam-radius is for a continuous-wave lidar, which has no pulse or gate")
         weighting = lc.ContinuousWave(
-            *(options(name, Quantity(_units.LENGTH)) for name in ("wavelength", "beam_radius"))
+            *(options(name, Quantity(units.LENGTH)) for name in ("wavelength", "beam_radius"))
         )
     heights, wanted = (
-        sorted(set(Quantity(_units.LENGTH).options("--height", typed["height"]))),
+        sorted(set(Quantity(units.LENGTH).options("--height", typed["height"]))),
         options("error", _SHARE),
     )
-    period = options("period", Quantity(_units.TIME, 1e-3))
-    cone: dict[str, Any] = {"elevation": options("cone", Quantity(_units.ANGLE, 0.1, 89.9)), "period": period}
+    period = options("period", Quantity(units.TIME, 1e-3))
+    cone: dict[str, Any] = {"elevation": options("cone", Quantity(units.ANGLE, 0.1, 89.9)), "period": period}
     cone |= {
         "wind_speed": speed,
         "turbulence_intensity": sigma / speed,

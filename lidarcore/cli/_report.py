@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._base.atomic import atomic_path, check_output
+from .._base.csv import write_csv
 from .._base.errors import InputError
 from .._base.text import counted
 from ._common import print_table
-from ._csv import write_csv
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,7 +59,7 @@ NoScreening = Annotated[bool, typer.Option("--no-screening", help="Keep implausi
 
 
 def column_mapping(entries: Sequence[str] | None) -> dict[Any, Any] | None:
-    from ._units import LENGTH, Quantity
+    from .._base.units import LENGTH, Quantity
 
     mapping: dict[Any, Any] = {}
     for entry in entries or ():

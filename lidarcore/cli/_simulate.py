@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._base.errors import FileError
+from .._base.errors import FileError, about
 from .._base.text import counted
-from ._batch import Restart, Scheduler, Workers, advice_to_resume, cluster
-from ._common import Plot, Threads, about, check_outputs, progress_bar
+from .._runs.cluster import cluster
+from ._batch import Restart, Scheduler, Workers, advice_to_resume
+from ._common import Plot, Threads, check_outputs, progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -53,9 +54,9 @@ def simulate(
     import lidarcore as lc
 
     from .._runs.resume import parts_folder
+    from ..campaign._config import load
     from ..simulation._files import Store
     from ..simulation._plan import Plan
-    from ._config import load
 
     setup = load(config)
     outputs, figures = _for_each(output, setup.names), _for_each(plot, setup.names)
@@ -71,7 +72,7 @@ def simulate(
         if finished := len(store.finished):
             print(f"resuming with {finished} of {counted(plan.chunks, 'chunk')} finished")
         with (
-            cluster(scheduler, workers, threads) as (client, each),
+            cluster(None, scheduler, workers, threads) as (client, each),
             about(config),
             progress_bar("simulating") as progress,
         ):

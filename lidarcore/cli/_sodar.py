@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import _report, _units
-from ._common import TABLES, about, check_outputs
+from .._base import units
+from .._base.errors import about
+from . import _report
+from ._common import TABLES, check_outputs
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-_LENGTH = _units.Quantity(_units.LENGTH, 0, 1e5)
+_LENGTH = units.Quantity(units.LENGTH, 0, 1e5)
 
 
 def sodar(
@@ -72,7 +74,7 @@ def sodar(
     matching = {"tolerance": _LENGTH.option("--tolerance", tolerance), "interpolate": interpolate}
     height, fastest = (
         _LENGTH.option("--level", level),
-        _units.Quantity(_units.SPEED, 0).option("--max-speed", max_speed),
+        units.Quantity(units.SPEED, 0).option("--max-speed", max_speed),
     )
     report = _report.Report(inputs + mast_inputs)
     check_outputs(report.inputs, [output], [plot], TABLES)

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._base.errors import FileError, InputError
+from .._base import units
+from .._base.csv import write_csv
+from .._base.errors import FileError, InputError, about
 from .._base.text import counted
-from . import _units
-from ._common import TABLES, Plot, Threads, about, check_outputs, print_table, progress_bar, write_result
-from ._csv import write_csv
+from ._common import TABLES, Plot, Threads, check_outputs, print_table, progress_bar, write_result
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from ..fields import Field
 
 METHODS = ("correlation", "wavelets", "clusters", "ftle")
-_LENGTH = _units.Quantity(_units.LENGTH, 0)
-_DURATION = _units.Quantity(_units.TIME)
+_LENGTH = units.Quantity(units.LENGTH, 0)
+_DURATION = units.Quantity(units.TIME)
 
 
 def structures(

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._base import units
 from .._base.errors import FileError, InputError
 from .._base.text import counted
-from . import _batch, _units
+from . import _batch
 from ._common import TABLES, Plot, Threads, option, print_table, write_result
 from ._lidar_files import (
     WIND_SCANS,
@@ -102,14 +103,14 @@ def turbulence(
         "detrend": choice("--detrend", detrend, ("linear", "mean", "none")),
     }
     if noise is not None:
-        options["noise_variance"] = _units.NOISE.option("--noise", noise) ** 2
+        options["noise_variance"] = units.NOISE.option("--noise", noise) ** 2
     if wind_speed is not None:
-        options["wind_speed"] = _units.Quantity(_units.SPEED, 0, 200).option("--wind-speed", wind_speed)
+        options["wind_speed"] = units.Quantity(units.SPEED, 0, 200).option("--wind-speed", wind_speed)
     if wind_direction is not None:
-        options["wind_direction"] = _units.Quantity(_units.ANGLE, -360, 360).option(
+        options["wind_direction"] = units.Quantity(units.ANGLE, -360, 360).option(
             "--wind-direction", wind_direction
         )
-    least_snr = threshold("--min-snr", min_snr, _units.Quantity({"dB": 1}, -100, 100))
+    least_snr = threshold("--min-snr", min_snr, units.Quantity({"dB": 1}, -100, 100))
     check_files([*files, *filter(None, [wind])], [output], [plot], TABLES)
     opening: dict[str, Any] = {
         "heading": heading,

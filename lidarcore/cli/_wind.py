@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._base import units
 from .._base.errors import FileError, InputError
-from . import _batch, _units
+from . import _batch
 from ._common import TABLES, Plot, Threads, option, write_result
 from ._lidar_files import (
     WIND_SCANS,
@@ -29,9 +30,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _METHODS = ("auto", "vad", "sector", "dbs", "six-beam", "instrument")
-_ANGLE = _units.Quantity(_units.ANGLE, -360, 360)
-_LENGTH = _units.Quantity(_units.LENGTH, -1e5, 1e6)
-_SNR = _units.Quantity({"dB": 1}, -100, 100)
+_ANGLE = units.Quantity(units.ANGLE, -360, 360)
+_LENGTH = units.Quantity(units.LENGTH, -1e5, 1e6)
+_SNR = units.Quantity({"dB": 1}, -100, 100)
 _OF_PROFILES = {"heading", "utc_offset"}
 _MOST_HEIGHTS = 10_000
 
@@ -98,14 +99,14 @@ def wind(
         "elevation": elevation and _ANGLE.option("--elevation", elevation),
         "azimuth": azimuth and _ANGLE.options("--azimuth", azimuth, [2]),
         "heights": heights and _heights(heights),
-        "min_valid": min_valid and _units.Quantity(_units.SHARE, 0, 1).option("--min-valid", min_valid),
+        "min_valid": min_valid and units.Quantity(units.SHARE, 0, 1).option("--min-valid", min_valid),
         "max_condition": None if max_condition is None else number("--max-condition", max_condition, 1),
         "max_residual": max_residual
-        and _units.Quantity(_units.SPEED, 1e-3).option("--max-residual", max_residual),
+        and units.Quantity(units.SPEED, 1e-3).option("--max-residual", max_residual),
     }
     quality = {
         "min_snr": threshold("--min-snr", min_snr, _SNR),
-        "min_range": threshold("--min-range", min_range, _units.Quantity(_units.LENGTH, 0)),
+        "min_range": threshold("--min-range", min_range, units.Quantity(units.LENGTH, 0)),
     }
     check_files(files, [output], [plot], TABLES)
     opening: dict[str, Any] = {"heading": heading, "position": position, "utc_offset": utc_offset}
@@ -184,7 +185,7 @@ def _read_winds(
 ) -> "xr.Dataset":
     from ..io import open_profile
 
-    hours = _units.Quantity({"h": 1, "min": 1 / 60}, -14, 14)
+    hours = units.Quantity({"h": 1, "min": 1 / 60}, -14, 14)
     return open_profile(
         files,
         heading=_ANGLE.option("--heading", heading) if heading else None,

@@ -3,8 +3,8 @@ import pytest
 import xarray as xr
 
 import lidarcore as lc
-from lidarcore.cli import _units
-from lidarcore.cli._config import load
+from lidarcore._base import units
+from lidarcore.campaign._config import load
 
 FAULTY = """\
 [field]
@@ -72,20 +72,20 @@ def test_single_faults(small, old, new, message):
 
 
 @pytest.mark.parametrize(
-    ("units", "text", "value"),
+    ("kind", "text", "value"),
     [
-        (_units.TIME, "370ns", 370e-9),
-        (_units.TIME, "0.37 µs", 370e-9),
-        (_units.TIME, "30 minutes", 1800),
-        (_units.TIME, "5 ms", 0.005),
-        (_units.LENGTH, "1.5e0 km", 1500),
-        (_units.LENGTH, "60", 60),
-        (_units.TURNING, "3°/s", 3),
-        (_units.SHARE, "5 %", 0.05),
+        (units.TIME, "370ns", 370e-9),
+        (units.TIME, "0.37 µs", 370e-9),
+        (units.TIME, "30 minutes", 1800),
+        (units.TIME, "5 ms", 0.005),
+        (units.LENGTH, "1.5e0 km", 1500),
+        (units.LENGTH, "60", 60),
+        (units.TURNING, "3°/s", 3),
+        (units.SHARE, "5 %", 0.05),
     ],
 )
-def test_units(units, text, value):
-    assert _units.Quantity(units)(text) == value
+def test_units(kind, text, value):
+    assert units.Quantity(kind)(text) == value
 
 
 def test_a_file_saved_by_windows(small):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lidarcore as lc
-from lidarcore.cli._config import load
+from lidarcore.campaign._config import load
 from tests.dual_setups import PULSE, linear_field
 
 LIDAR = lc.Lidar((0, 0, 10), PULSE, np.arange(200, 3000, 50.0), 5, noise=0.2)

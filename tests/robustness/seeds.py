@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import lidarcore as lc
-from lidarcore.cli._config import load
+from lidarcore.campaign._config import load
 from tests.io.les import test_les_formats as les
 from tests.io.lidar.test_other_formats import GALION, ZEPHIR
 from tests.io.mast.test_open_mast import CLEAN

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import lidarcore as lc
-from lidarcore.cli._config import load
+from lidarcore.campaign._config import load
 from tests.io.les import test_les_formats as les
 from tests.lidar_files import hpl
 from tests.robustness import samples, seeds
@@ -32,7 +32,7 @@ io._les._volume.MOST_POINTS
 io._les._volume.MOST_STEPS
 io._files._results.MOST_VALUES
 io._files._results.MOST_POINTS
-cli._config._load._MOST_BYTES
+campaign._config._load._MOST_BYTES
 _base.constants.MOST_GATES
 scans._schedule.MOST_RAYS
 simulation._simulate.MOST_VALUES

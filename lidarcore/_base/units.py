@@ -7,7 +7,7 @@ from collections.abc import Collection
 from decimal import Decimal
 from typing import Any
 
-from .._base.errors import InputError
+from .errors import InputError
 
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)")
 _SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "−": "-", "²": "2", "^": None, "°": "deg"})

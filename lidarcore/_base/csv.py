@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from .._base.atomic import PathLike, atomic_path
+from .atomic import PathLike, atomic_path
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ... import instrument
-from .. import _units
+from ..._base import units
 from ._scans import Turning
 from ._table import Duration, Length, OneOrMore, Part, Position, Three, Wind, measured
 
-Angle = Annotated[float, measured(_units.ANGLE)]
-Speed = Annotated[float, measured(_units.SPEED, 1e-3, 1000)]
+Angle = Annotated[float, measured(units.ANGLE)]
+Speed = Annotated[float, measured(units.SPEED, 1e-3, 1000)]
 _ACCELERATION = {"deg/s2": 1, "rad/s2": 180 / math.pi}
 _PER_LENGTH = {"/m": 1, "1/m": 1, "/km": 1e-3, "1/km": 1e-3}
 
@@ -23,7 +23,7 @@ class Receiver(Part):
     rayleigh_range: Length | None = None
     extinction: Annotated[float, measured(_PER_LENGTH, 0, 0.02, 'write it like "0.1 /km"')] | None = None
     nyquist_velocity: Speed | None = None
-    pulse_rate: Annotated[float, measured(_units.FREQUENCY, 50, 1e7, 'write it like "10 kHz"')] | None = None
+    pulse_rate: Annotated[float, measured(units.FREQUENCY, 50, 1e7, 'write it like "10 kHz"')] | None = None
     samples: int | None = None
     spectral_width: Speed | None = None
 
@@ -59,7 +59,7 @@ class Waves(Part):
 class Track(Part):
     builds = instrument.Platform
     type: Literal["track"]
-    time: OneOrMore[Annotated[float, measured(_units.TIME)]] | None = None
+    time: OneOrMore[Annotated[float, measured(units.TIME)]] | None = None
     x: OneOrMore[Position] | None = None
     y: OneOrMore[Position] | None = None
     z: OneOrMore[Position] | None = None

@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Self, TypeVar
 import pydantic
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from .. import _units
-from .._units import Quantity
+from ..._base import units
+from ..._base.units import Quantity
 
 T = TypeVar("T")
 
@@ -66,9 +66,9 @@ OneOrMore = Annotated[list[T], Field(min_length=1), BeforeValidator(_listed)]
 Two = Annotated[list[T], Field(min_length=2, max_length=2)]
 Three = Annotated[list[T], Field(min_length=3, max_length=3)]
 
-Position = Annotated[float, measured(_units.LENGTH)]
-Length = Annotated[float, measured(_units.LENGTH, 1e-6)]
-Duration = Annotated[float, measured(_units.TIME, 1e-6)]
-Wind = Annotated[float, measured(_units.SPEED, -200, 200)]
-Share = Annotated[float, measured(_units.SHARE, 0, 1, 'write 0.05 or "5 %"')]
+Position = Annotated[float, measured(units.LENGTH)]
+Length = Annotated[float, measured(units.LENGTH, 1e-6)]
+Duration = Annotated[float, measured(units.TIME, 1e-6)]
+Wind = Annotated[float, measured(units.SPEED, -200, 200)]
+Share = Annotated[float, measured(units.SHARE, 0, 1, 'write 0.05 or "5 %"')]
 Seed = Annotated[int, Field(ge=0)]

@@ -9,21 +9,21 @@ import pydantic
 from pydantic import Discriminator, Field, Tag
 
 from ... import instrument
+from ..._base import units
 from ..._base.constants import MOST_GATES
 from ..._base.errors import InputError
-from .. import _units
 from ._faults import Platform, Receiver, Scanner
 from ._scans import Scan
 from ._table import Length, OneOrMore, Part, Position, Seed, Share, Three, checked, measured
 
-Range = Annotated[float, measured(_units.LENGTH, 0, 1e6)]
+Range = Annotated[float, measured(units.LENGTH, 0, 1e6)]
 
 
 class Pulsed(Part):
     builds = instrument.Pulsed
     type: Literal["pulsed"]
-    pulse_fwhm: Annotated[float, checked(_units.PULSE_FWHM)]
-    gate_length: Annotated[float, checked(_units.GATE_LENGTH)]
+    pulse_fwhm: Annotated[float, checked(units.PULSE_FWHM)]
+    gate_length: Annotated[float, checked(units.GATE_LENGTH)]
     taper: Share | None = None
     cutoff: Share | None = None
 
@@ -31,8 +31,8 @@ class Pulsed(Part):
 class ContinuousWave(Part):
     builds = instrument.ContinuousWave
     type: Literal["continuous_wave"]
-    wavelength: Annotated[float, measured(_units.LENGTH, 1e-7, 1e-4, 'write it like "1.55 um"')]
-    beam_radius: Annotated[float, measured(_units.LENGTH, 1e-4, 1, 'write it like "24 mm"')]
+    wavelength: Annotated[float, measured(units.LENGTH, 1e-7, 1e-4, 'write it like "1.55 um"')]
+    beam_radius: Annotated[float, measured(units.LENGTH, 1e-4, 1, 'write it like "24 mm"')]
 
 
 class Tabulated(Part):
@@ -68,9 +68,9 @@ class Lidar(Part):
         Annotated[EvenRanges, Tag("table")] | Annotated[OneOrMore[Range], Tag("list")],
         Discriminator(lambda value: "table" if isinstance(value, dict) else "list"),
     ]
-    rate: Annotated[float, measured(_units.FREQUENCY, 1e-5, 2000, "it counts rays, not pulses")] | None = None
-    accumulation_time: Annotated[float, measured(_units.TIME, 0)] | None = None
-    noise: Annotated[float, checked(_units.NOISE)] | None = None
+    rate: Annotated[float, measured(units.FREQUENCY, 1e-5, 2000, "it counts rays, not pulses")] | None = None
+    accumulation_time: Annotated[float, measured(units.TIME, 0)] | None = None
+    noise: Annotated[float, checked(units.NOISE)] | None = None
     seed: Seed | None = None
     weighting: Annotated[Pulsed | ContinuousWave | Tabulated | Point, Field(discriminator="type")]
     scan: Scan

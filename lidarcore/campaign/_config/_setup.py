@@ -9,9 +9,9 @@ import pydantic
 from pydantic import Discriminator, Field, Tag
 
 from ... import fields, io
+from ..._base import units
 from ..._base.errors import DataWarning, InputError
 from ...io._les._field import field_files
-from .. import _units
 from ._lidars import Lidar
 from ._table import (
     Duration,
@@ -41,13 +41,13 @@ def _files(name: str, info: pydantic.ValidationInfo) -> str:
 def _start(value: Any) -> Any:
     if isinstance(value, datetime.date):
         return value.isoformat()
-    return _units.Quantity(_units.TIME)(value)
+    return units.Quantity(units.TIME)(value)
 
 
 class Synthetic(Table):
     shape: Three[Annotated[int, Field(ge=4)]]
     spacing: OneOrMore[Length]
-    variance: Annotated[float, measured(_units.VARIANCE, 0, 1e4)] | None = None
+    variance: Annotated[float, measured(units.VARIANCE, 0, 1e4)] | None = None
     outer_scale: Length
     wind: Two[Wind] | None = None
     seed: Seed | None = None

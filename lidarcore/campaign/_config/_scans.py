@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from ... import scans as patterns
-from .. import _units
+from ..._base import units
 from ._table import Duration, OneOrMore, Part, Two, measured
 
-Azimuth = Annotated[float, measured(_units.ANGLE, -360, 720)]
-Elevation = Annotated[float, measured(_units.ANGLE, -90, 180)]
-Turning = Annotated[float, measured(_units.TURNING, 1e-6, 36000)]
+Azimuth = Annotated[float, measured(units.ANGLE, -360, 720)]
+Elevation = Annotated[float, measured(units.ANGLE, -90, 180)]
+Turning = Annotated[float, measured(units.TURNING, 1e-6, 36000)]
 
 
 class _Scan(Part):
