@@ -1,25 +1,15 @@
-"""Options, outputs and terminal output that the commands share."""
+"""Options and terminal output that the commands share."""
 
 import contextlib
-import os
 import sys
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._base.atomic import check_output
-from .._base.csv import write_csv
-from .._base.errors import FileError
-
 if TYPE_CHECKING:
-    import xarray as xr
-
     from .._base.checks import Progress
-
-NETCDF = (".nc", ".nc4", ".cdf")
-TABLES = (*NETCDF, ".csv")
 
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a figure: .png, .pdf or .svg.")]
 Threads = Annotated[
@@ -31,40 +21,9 @@ def option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help)
 
 
-def check_outputs(
-    inputs: Sequence[Path],
-    results: Iterable[Path | None] = (),
-    figures: Iterable[Path | None] = (),
-    suffixes: Collection[str] = NETCDF,
-) -> None:
-    """Refuses, before the work begins, what could not be written after it."""
-    for path in filter(None, results):
-        _check_writable(path, inputs)
-        if path.suffix.lower() not in suffixes:
-            raise FileError(path, f"the output's name must end in {' or '.join(suffixes)}")
-    for path in filter(None, figures):
-        from ..plot._save import figure_format
-
-        _check_writable(path, inputs)
-        figure_format(path)
-
-
-def _check_writable(path: Path, inputs: Sequence[Path]) -> None:
-    if not os.access(check_output(path, inputs).resolve().parent, os.W_OK):
-        raise FileError(path, "its folder is not writable")
-
-
-def write_result(result: "xr.Dataset", path: Path) -> None:
-    """NetCDF, or CSV with a row for each point of the variables that lie on the fewest dimensions."""
-    from ..io import write_netcdf
-
-    if path.suffix.lower() == ".csv":
-        rows = min((values.dims for values in result.data_vars.values() if values.ndim), key=len)
-        table = result.drop_dims(set(result.dims) - set(rows)).to_dataframe()
-        write_csv(table, path)
-    else:
-        write_netcdf(result, path)
-    print(f"wrote {path}")
+def print_written(*paths: Path | None) -> None:
+    for path in filter(None, paths):
+        print(f"wrote {path}")
 
 
 @contextlib.contextmanager

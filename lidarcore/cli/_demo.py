@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from .._base.constants import INTEGRAL_OVER_OUTER_SCALE
-from ._common import Threads, check_outputs, print_table, progress_bar
+from ..campaign import check_outputs
+from ._common import Threads, print_table, progress_bar
 from ._turbulence import LABELS
 
 VARIANCE = 1.0

@@ -8,7 +8,8 @@ import typer
 from .._base import units
 from .._base.errors import InputError
 from .._base.text import counted
-from ._common import NETCDF, TABLES, Plot, Threads, option, print_table, progress_bar, write_result
+from ..campaign import NETCDF, TABLES, write_result
+from ._common import Plot, Threads, option, print_table, print_written, progress_bar
 from ._lidar_files import check_files, open_files
 
 if TYPE_CHECKING:
@@ -108,6 +109,7 @@ def dual_doppler(
     _summarise(result)
     if output:
         write_result(result, output)
+        print_written(output)
     if plot:
         lc.plot.save(lc.plot.profile(result) if tower else lc.plot.plane(result), plot)
         print(f"wrote {plot}")

@@ -13,8 +13,9 @@ import typer
 
 from .._base import units
 from .._base.errors import FileError, InputError
+from ..campaign import NETCDF, check_outputs
 from . import _batch
-from ._common import NETCDF, check_outputs, option, progress_bar
+from ._common import option, progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr

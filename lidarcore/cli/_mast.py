@@ -8,8 +8,9 @@ import typer
 
 from .._base import units
 from .._base.errors import InputError, about
+from ..campaign import TABLES, check_outputs
 from . import _report
-from ._common import TABLES, Threads, check_outputs
+from ._common import Threads
 
 _HEIGHT = units.Quantity(units.LENGTH, 0.01, 1e5)
 

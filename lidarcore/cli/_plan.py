@@ -11,16 +11,8 @@ from .._base.constants import INTEGRAL_OVER_OUTER_SCALE
 from .._base.errors import InputError, about
 from .._base.text import counted
 from .._base.units import Quantity
-from ._common import (
-    NETCDF,
-    TABLES,
-    Plot,
-    check_outputs,
-    option,
-    print_table,
-    progress_bar,
-    write_result,
-)
+from ..campaign import NETCDF, TABLES, check_outputs, write_result
+from ._common import Plot, option, print_table, print_written, progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -147,6 +139,7 @@ def plan(
         result = _dual(options, air, config, write_config, halo)
     if output:
         write_result(result, output)
+        print_written(output)
     if plot:
         outline = _corners("--target", target) if target else None
         lc.plot.save(

@@ -10,8 +10,9 @@ import typer
 from .._base.errors import FileError, about
 from .._base.text import counted
 from .._runs.cluster import cluster
+from ..campaign import check_outputs
 from ._batch import Restart, Scheduler, Workers, advice_to_resume
-from ._common import Plot, Threads, check_outputs, progress_bar
+from ._common import Plot, Threads, progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr

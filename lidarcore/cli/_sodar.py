@@ -7,8 +7,8 @@ import typer
 
 from .._base import units
 from .._base.errors import about
+from ..campaign import TABLES, check_outputs
 from . import _report
-from ._common import TABLES, check_outputs
 
 if TYPE_CHECKING:
     import xarray as xr

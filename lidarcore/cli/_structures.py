@@ -9,7 +9,8 @@ from .._base import units
 from .._base.csv import write_csv
 from .._base.errors import FileError, InputError, about
 from .._base.text import counted
-from ._common import TABLES, Plot, Threads, check_outputs, print_table, progress_bar, write_result
+from ..campaign import TABLES, check_outputs, write_result
+from ._common import Plot, Threads, print_table, print_written, progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -114,6 +115,7 @@ def structures(
         print(f"wrote {output}")
     elif output:
         write_result(survey.dataset(), output)
+        print_written(output)
     if plot and figure:
         lc.plot.save(figure, plot)
         print(f"wrote {plot}")

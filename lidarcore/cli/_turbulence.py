@@ -10,8 +10,9 @@ import typer
 from .._base import units
 from .._base.errors import FileError, InputError
 from .._base.text import counted
+from ..campaign import TABLES, write_result
 from . import _batch
-from ._common import TABLES, Plot, Threads, option, print_table, write_result
+from ._common import Plot, Threads, option, print_table, print_written
 from ._lidar_files import (
     WIND_SCANS,
     Files,
@@ -145,6 +146,7 @@ def turbulence(
                 result.assign(ray_count=result["ray_count"].broadcast_like(flags)) if is_table else result,
                 output,
             )
+            print_written(output)
     if plot:
         lc.plot.save(lc.plot.turbulence(result), plot)
         print(f"wrote {plot}")

@@ -8,8 +8,9 @@ import typer
 
 from .._base import units
 from .._base.errors import FileError, InputError
+from ..campaign import TABLES, write_result
 from . import _batch
-from ._common import TABLES, Plot, Threads, option, write_result
+from ._common import Plot, Threads, option, print_written
 from ._lidar_files import (
     WIND_SCANS,
     Files,
@@ -143,6 +144,7 @@ def wind(
         summarise(result)
         if output:
             write_result(result, output)
+            print_written(output)
     if plot:
         lc.plot.save(lc.plot.wind(result), plot)
         print(f"wrote {plot}")

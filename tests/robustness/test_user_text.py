@@ -7,7 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 import lidarcore as lc
-from lidarcore.cli._common import write_result
+from lidarcore.campaign._outputs import write_result
 from lidarcore.cli._report import Report
 from tests.robustness.spoil import WORDS, formulas_in
 
