@@ -25,7 +25,7 @@ void accumulate(std::vector<Job<T>> given, double from, double to, std::optional
                     mutable_view<2>(sums),
                     mutable_view<2>(lost)});
   }
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   Beam<T>::accumulate(jobs, from, to, execution(threads));
 }
 
@@ -36,7 +36,7 @@ Dense<double> subgrid(const Dense<Mode>& modes, const Dense<double>& real, const
   Dense<double> result({rays, Index{ranges.size()}});
   const Transfer transfer{view<2>(real), view<2>(imaginary), scale, step};
   const auto out = mutable_view<2>(result);
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   measure_modes(span(modes), transfer, position, span(ranges), path(arcs, motions), out, execution(threads));
   return result;
 }
@@ -47,7 +47,7 @@ void define(py::module_& module, const char* name) {
       .def(py::init([](const std::array<double, 3>& position, const Weighting& weighting,
                        const Dense<double>& ranges, double horizontal, double vertical, double along_beam) {
         const auto centres = span(ranges);
-        const py::gil_scoped_release release;
+        const ReleaseGil release;
         return Beam<T>(position, weighting, centres, {horizontal, vertical, along_beam});
       }))
       .def("extent",
@@ -63,7 +63,7 @@ void define(py::module_& module, const char* name) {
         require(sums.size() == lost.size(), "sums and losses differ in size");
         const std::span<T> values(sums.mutable_data(), sums.size());
         const auto losses = span(lost);
-        const py::gil_scoped_release release;
+        const ReleaseGil release;
         renormalise(values, losses, max_loss);
       },
       "sums"_a.noconvert(), "lost"_a.noconvert(), "max_loss"_a);

@@ -19,7 +19,7 @@ Array<Cluster> find_clusters(const Array<T>& field, const Grid& grid, double k, 
                           : View<std::int32_t, 3>{};
   auto found = std::make_unique<std::vector<Cluster>>();
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     *found = cluster::find(in, grid, {k, corners, series}, limits, out, execution(threads));
   }
   const py::capsule owner(found.get(), [](void* list) { delete static_cast<std::vector<Cluster>*>(list); });
@@ -31,7 +31,7 @@ void stack_clusters(const Dense<std::int32_t>& labels, const Grid& grid, const D
                     Array<std::int64_t>& cover, std::optional<int> threads) {
   const auto in = view<3>(labels);
   const auto out = mutable_view<2>(cover);
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   cluster::stack(in, grid, span(clusters), out, execution(threads));
 }
 

@@ -13,6 +13,7 @@
 #include "base/error.hpp"
 #include "base/threads.hpp"
 #include "base/view.hpp"
+#include "gil.hpp"
 
 namespace lidarcore::bindings {
 

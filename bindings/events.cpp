@@ -19,7 +19,7 @@ py::tuple gusts(const Dense<std::int64_t>& time, double step, const Array<double
   const WindRecord record{span(time), step, view<1>(speed)};
   const auto rows = view<2>(shapes);
   const auto [found, valid] = [&] {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     return find_gusts(record, rows, threshold, surroundings, execution(threads));
   }();
   return py::make_tuple(column(found, &Gust::first), column(found, &Gust::shape),
@@ -35,7 +35,7 @@ py::tuple changes(const Dense<std::int64_t>& time, double step, const Array<doub
   const auto directions = view<1>(direction);
   const auto bounds = span(edges);
   const auto found = [&] {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     return largest_changes(record, directions, bounds, lag, turn ? Largest::turn : Largest::rise,
                            execution(threads));
   }();

@@ -42,7 +42,7 @@ void define(py::module_& module, const char* field_flow) {
       [](Flow& flow, const SplineGrid& seeds, const Dense<double>& starts, double duration, bool reuse,
          Array<T>& exponent, std::optional<int> threads) {
         const auto out = mutable_view<4>(exponent);
-        const py::gil_scoped_release release;
+        const ReleaseGil release;
         ftle(flow, seeds, span(starts), duration, reuse, out, execution(threads));
       },
       "flow"_a, "seeds"_a, "starts"_a, "duration"_a, "reuse"_a, "exponent"_a.noconvert(), "threads"_a);
@@ -62,7 +62,7 @@ const Submodule submodule("flow", [](py::module_& module) {
     for (Index a = 0; a < in.shape[0]; ++a) particles[a].assign(in[a].data, in[a].data + in.shape[1]);
     Array<double> result({Index{times.size()}, in.shape[0], in.shape[1]});
     const auto out = mutable_view<3>(result);
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     trajectories(flow, std::move(particles), start, span(times), out, execution(threads));
     return result;
   });
@@ -72,7 +72,7 @@ const Submodule submodule("flow", [](py::module_& module) {
     const auto in = view<2>(values);
     std::vector<double> rows;
     {
-      const py::gil_scoped_release release;
+      const ReleaseGil release;
       double number = 0;
       for (const Ridge& ridge : find_ridges(in, axes, threshold)) {
         for (const RidgePoint& p : ridge) rows.insert(rows.end(), {number, p.x, p.y, p.value, p.curvature});

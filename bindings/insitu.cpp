@@ -16,7 +16,7 @@ void define_winds(py::class_<stencil::Domain>& domain, py::class_<insitu::Lidar>
         const auto in = view<2>(points);
         Array<double> result({in.shape[0], Index{3}});
         const auto out = mutable_view<2>(result);
-        const py::gil_scoped_release release;
+        const ReleaseGil release;
         self.sample(wind, in, out, execution(threads));
         return result;
       },
@@ -26,7 +26,7 @@ void define_winds(py::class_<stencil::Domain>& domain, py::class_<insitu::Lidar>
       [](insitu::Lidar& self, double time, double step, const Array<T>& u, const Array<T>& v,
          const Array<T>& w, std::optional<int> threads) {
         const stencil::Wind<T> wind{view<3>(u), view<3>(v), view<3>(w)};
-        const py::gil_scoped_release release;
+        const ReleaseGil release;
         self.step(time, step, wind, execution(threads));
       },
       "time"_a, "step"_a, "u"_a.noconvert(), "v"_a.noconvert(), "w"_a.noconvert(), "threads"_a);

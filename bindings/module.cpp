@@ -26,8 +26,7 @@ Execution execution(std::optional<int> threads) {
   using Clock = std::chrono::steady_clock;
   return {count, [last = Clock::now()]() mutable {
             if (Clock::now() - last < std::chrono::milliseconds(100)) return;
-            const py::gil_scoped_acquire gil;
-            if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+            ReleaseGil::check_signals();
             last = Clock::now();
           }};
 }

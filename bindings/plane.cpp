@@ -41,7 +41,7 @@ void retrieve(const std::vector<LidarArrays<T>>& arrays, const GridNumbers& grid
       out[0], out[1], out[2], out[3], out[4], out[5], mutable_view<2>(count), mutable_view<2>(flags)};
   require(wind.count.shape == wind.u.shape && wind.flags.shape == wind.u.shape,
           "the results differ in shape");
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   retrieve_plane<T>(lidars, cell_grid(grid), least_angle, greatest_angle, wind, execution(threads));
 }
 
@@ -50,7 +50,7 @@ void means(const LidarArrays<T>& arrays, const GridNumbers& grid, Array<T> resul
            std::optional<int> threads) {
   const auto lidar = lidar_view<T>(arrays);
   const auto out = mutable_view<2>(result);
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   cell_means(lidar, cell_grid(grid), out, execution(threads));
 }
 

@@ -27,7 +27,7 @@ py::tuple fit_winds(const Dense<T>& velocity, const std::optional<Dense<T>>& wei
   const auto weight = weights ? view<2>(*weights) : View<const T, 2>{};
   const auto beams = view<2>(beam);
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     profile::fit(in, weight, beams, list, limits, out, execution(threads));
   }
   return py::make_tuple(wind, covariance, residual, condition, used, rejected, flag);
@@ -42,7 +42,7 @@ Array<T> resample_rays(const Dense<T>& values, const Dense<double>& ranges, cons
   const auto out = mutable_view<2>(result);
   const profile::Levels levels{view<2>(ranges), span(rays), span(scale), span(targets)};
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     profile::resample(in, levels, limit, out, execution(threads));
   }
   return result;
@@ -65,7 +65,7 @@ py::tuple window_moments(const Dense<double>& series, const Dense<Index>& first,
                              error ? mutable_view<2>(of_mean) : View<double, 2>{}};
   const auto firsts = span(first), stops = span(stop);
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     profile::moments(in, firsts, stops, out, execution(threads));
   }
   return py::make_tuple(count, mean, variance, of_mean);
@@ -78,7 +78,7 @@ Array<bool> series_outliers(const Dense<float>& series, const Dense<Index>& stre
   const auto out = mutable_view<2>(result);
   const auto stretches = span(stretch);
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     profile::mark_outliers(in, stretches, reach, least, limit, out, execution(threads));
   }
   return result;

@@ -9,7 +9,7 @@ Array<float> columns(const Array<float>& values, const Array<float>& heights, co
   Array<float> result({static_cast<Index>(targets.size()), in.shape[1], in.shape[2]});
   const auto out = mutable_view<3>(result);
   const auto to = span(targets);
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   regrid_columns(in, from, to, out, execution(1));
   return result;
 }

@@ -16,7 +16,7 @@ void define(py::module_& module, const std::string& bits) {
         const Points<3> points{view<1>(x), view<1>(y), view<1>(z)};
         Array<T> result(x.size());
         T* const out = result.mutable_data();
-        const py::gil_scoped_release release;
+        const ReleaseGil release;
         sample(spline, points, out, execution(threads));
         return result;
       });
@@ -31,7 +31,7 @@ void define(py::module_& module, const std::string& bits) {
           require(grid != nullptr, "a spline needs a grid");
           data.push_back({grid, view<3>(values), low, high});
         }
-        const py::gil_scoped_release release;
+        const ReleaseGil release;
         return fit_splines<T>(data, execution(threads));
       },
       "splines"_a.noconvert(), "threads"_a);
@@ -43,7 +43,7 @@ void define(py::module_& module, const std::string& bits) {
                const Points<4> points{view<1>(x), view<1>(y), view<1>(z), view<1>(time)};
                Array<T> result({Index{3}, Index{x.size()}});
                const auto out = mutable_view<2>(result);
-               const py::gil_scoped_release release;
+               const ReleaseGil release;
                sample(Interval<T>{{&first, second}}, points, {out[0].data, out[1].data, out[2].data},
                       execution(threads));
                return result;

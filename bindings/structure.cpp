@@ -15,7 +15,7 @@ Array<double> filtered(const Array<double>& y, const Array<double>& mu, const Ar
   const auto out = mutable_view<2>(result);
   const Execution how = execution(threads);
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     filtered_structure(arguments, use_table, out, how);
   }
   return result;
@@ -32,7 +32,7 @@ py::tuple statistics(const Array<T>& series, const Dense<std::int64_t>& blocks, 
   const LagStatistics out{mutable_view<2>(structure), mutable_view<2>(covariance), mutable_view<2>(pairs)};
   const Execution how = execution(threads);
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     lag_statistics(in, parts, static_cast<Detrend>(trend_terms), out, how);
   }
   return py::make_tuple(structure, covariance, pairs);
@@ -47,7 +47,7 @@ Geometry geometry_of(View<const double, 1> row) {
 StructureModel make_model(const Probe& probe, const Dense<double>& geometry, const Dense<double>& lags,
                           bool transverse) {
   const Geometry own = geometry_of(view<1>(geometry));
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   return {probe, own, span(lags), transverse};
 }
 
@@ -56,7 +56,7 @@ Array<double> evaluate(const StructureModel& model, const Dense<double>& outer_s
   Array<double> values({scales.size(), model.lags()});
   const auto rows = mutable_view<2>(values);
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     std::vector<double> slope(model.lags());
     for (Index i = 0; i < scales.size(); ++i) model.evaluate(scales(i), {&rows(i, 0), slope.size()}, slope);
   }
@@ -68,7 +68,7 @@ std::vector<StructureFit> fit(const StructureModel& model, const Dense<double>& 
                               std::optional<int> threads) {
   const auto in = view<2>(measured);
   const Execution how = execution(threads);
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   return fit_structure(model, in, is_covariance, {scales.first, scales.second, max_variance, max_iterations},
                        how);
 }
@@ -90,7 +90,7 @@ py::tuple likelihood(const Array<T>& series, const Array<std::uint16_t>& flags,
   const Execution how = execution(threads);
   std::vector<TurbulenceFit> fits;
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     fits = fit_likelihood(samples, groups, cells, weighting, options, how);
   }
   Array<double> estimates({Index{7}, Index{3}, cells}), valid(cells),

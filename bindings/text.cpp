@@ -15,7 +15,7 @@ py::dict parse_rays(const py::bytes& data, std::size_t start, std::string_view s
                         width.mutable_data()};
   text::Parsed parsed;
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     parsed = text::parse_rays(body, stop, out, execution(1));
   }
   const auto column = [&]<class T>(T text::Ray::* member) {

@@ -16,7 +16,7 @@ void transform_rows(const Array<T>& signal, const Dense<double>& scales, const s
                     bool periodic, Array<T>& coefficients, std::optional<int> threads) {
   const auto in = view<2>(signal);
   const auto out = mutable_view<3>(coefficients);
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   wavelet::transform(kind_named(name), ends(periodic), in, span(scales), out, execution(threads));
 }
 
@@ -26,7 +26,7 @@ Array<double> power_of_rows(const Array<T>& signal, const Dense<double>& scales,
   const auto in = view<2>(signal);
   Array<double> power({in.shape[0], scales.size()});
   const auto out = mutable_view<2>(power);
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   wavelet::mean_power(kind_named(name), ends(periodic), in, span(scales), out, execution(threads));
   return power;
 }
@@ -37,7 +37,7 @@ Array<wavelet::Ramp> ramps_of_rows(const Array<T>& signal, const Dense<double>& 
   const auto in = view<2>(signal);
   std::vector<wavelet::Ramp> ramps;
   {
-    const py::gil_scoped_release release;
+    const ReleaseGil release;
     ramps = wavelet::find_ramps(ends(periodic), in, span(scales), cutoff, execution(threads));
   }
   return Array<wavelet::Ramp>(std::ssize(ramps), ramps.data());

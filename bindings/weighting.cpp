@@ -13,7 +13,7 @@ Array<Result> at_each(const Weighting& weighting, const Dense<double>& arguments
   Array<Result> result(arguments.size());
   const auto in = view<1>(arguments);
   const auto out = mutable_view<1>(result);
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   parallel_for(in.size(), execution(1), [&](Index i, int) { out(i) = (weighting.*Function)(in(i), range); });
   return result;
 }
@@ -26,7 +26,7 @@ Array<T> convolve_profiles(const Weighting& weighting, const Dense<T>& profiles,
   const auto centres = ranges ? span(*ranges) : std::span<const double>();
   Array<T> result({in.shape[0], ranges ? std::ssize(centres) : in.shape[1]});
   const auto out = mutable_view<2>(result);
-  const py::gil_scoped_release release;
+  const ReleaseGil release;
   convolve(weighting, in, start, spacing, centres, max_loss, out, execution(threads));
   return result;
 }
