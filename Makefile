@@ -35,18 +35,19 @@ lint-python: $(VENV)/.extra-lint
 # The build joins the bindings in one file.
 lint-cpp: build $(VENV)/.extra-lint
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
-	printf '%s\n' build/bindings.cpp $(filter csrc/%.cpp,$(CPP)) | xargs -P $(JOBS) -I {} \
+	printf '%s\n' build/cmake/bindings.cpp $(filter csrc/%.cpp,$(CPP)) | xargs -P $(JOBS) -I {} \
 	    $(TIDY) {} -- -std=c++20 -Icsrc -Ibindings $$($(BIN)/python -m pybind11 --includes | sed 's/-I/-isystem /g')
 
-# setup.py knows which files are stale.
+# Ninja knows which files are stale.
 build: $(VENV)/.installed
 	$(BIN)/python setup.py --quiet build_ext --inplace
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.tools: | $(BIN)/python
-	$(BIN)/python -m pip install --quiet 'setuptools>=77' 'pybind11>=2.13'
+$(VENV)/.tools: pyproject.toml | $(BIN)/python
+	$(BIN)/python -c "import tomllib; print(*tomllib.load(open('$<', 'rb'))['build-system']['requires'], sep='\n')" > $@.txt
+	$(BIN)/python -m pip install --quiet -r $@.txt
 	touch $@
 
 # Requirements are installed apart from the package, since pip would compile it anew for each extra.

@@ -1,115 +1,80 @@
-"""Builds the extension module and the C library. Everything else is in pyproject.toml."""
+"""Runs the build that CMakeLists.txt describes. Everything else is in pyproject.toml."""
 
+import importlib
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
-from setuptools import setup
+from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, PlatformError
+
+ROOT = Path(__file__).resolve().parent
 
 
-def is_stale(obj: str, source: str) -> bool:
-    """Whether an object file is older than anything the compiler read to make it."""
-    target, rule = Path(obj), Path(obj).with_suffix(".d")
-    if not (target.exists() and rule.exists()):
-        return True
-    read = map(Path, [source, __file__, *re.findall(r"(?:csrc|bindings)/\S+\.[ch]p*", rule.read_text())])
-    return any(not path.exists() or path.stat().st_mtime > target.stat().st_mtime for path in read)
-
-
-def files(pattern: str) -> list[str]:
-    return sorted(path.as_posix() for folder in ("csrc", "bindings") for path in Path(folder).rglob(pattern))
-
-
-def join_bindings() -> str:
-    """One file that includes all bindings, since most of the time for each would go into pybind11 itself.
-
-    Their helpers' names may repeat, so the headers come first, and each binding gets a namespace of its own.
-    """
-    sources = sorted(Path("bindings").glob("*.cpp"))
-    headers = (
-        line for file in sources for line in re.findall(r"^#include .*", file.read_text(), re.MULTILINE)
-    )
-    lines = list(dict.fromkeys(headers))
-    for file in sources:
-        include = f'#include "{file.name}"  // NOLINT(bugprone-suspicious-include)'
-        own = [f"#define bindings bindings::of_{file.stem}", include, "#undef bindings"]
-        lines += [include] if file.stem == "module" else own  # module.cpp defines what common.hpp declares
-    joined, text = Path("build/bindings.cpp"), "\n".join([*lines, ""])
-    if not joined.exists() or joined.read_text() != text:
-        joined.parent.mkdir(exist_ok=True)
-        joined.write_text(text)
-    return joined.as_posix()
-
-
-class BuildWithLibrary(build_ext):
-    """Links the core's objects a second time, into the library that other programs embed."""
-
-    def run(self) -> None:
-        self.extensions[0].sources = [join_bindings(), *CORE]
-        super().run()
-        # As `cmake --install` lays them out. An editable install builds in place.
-        prefix = Path(self.get_ext_fullpath("lidarcore._core")).parent / "_embed"
-        for folder in ("include", "lib/cmake/lidarcore", "lib/pkgconfig"):
-            (prefix / folder).mkdir(parents=True, exist_ok=True)
-        for name in ("lidarcore.h", "lidarcore.hpp", "lidarcore.f90", "liblidarcore.pxd"):
-            shutil.copyfile(CAPI / name, prefix / "include" / name)
-        library = self.link_library()
-        (prefix / "lib" / library.name).unlink(missing_ok=True)  # a running program may have it mapped
-        shutil.copy(library, prefix / "lib")
-        values = {
-            "VERSION": self.distribution.get_version(),
-            "LIB_TO_INCLUDE": "../include",
-            "LIBRARY_TYPE": "SHARED",
-            "LIBRARY_FILE": library.name,
-            "RUNTIME": "",
-            "LINK_FLAGS": "-Wl,-rpath,${libdir}",
-        }
-        for template in CAPI.glob("package/*.in"):
-            folder = "lib/pkgconfig" if template.stem.endswith(".pc") else "lib/cmake/lidarcore"
-            text = re.sub(r"@(\w+)@", lambda match: values[match[1]], template.read_text())
-            (prefix / folder / template.stem).write_text(text)
-
-    def link_library(self) -> Path:
-        # A wheel cannot hold links, so the name has no version.
-        if sys.platform == "darwin":
-            name, flags = "liblidarcore.dylib", ["-Wl,-install_name,@rpath/liblidarcore.dylib"]
-        else:
-            name = "liblidarcore.so"
-            flags = [f"-Wl,-soname,{name}", f"-Wl,--version-script={CAPI}/package/exports.map"]
-        library = Path(self.build_temp, name)
-        objects = self.compiler.object_filenames(CORE, output_dir=self.build_temp)
-        if not library.exists() or library.stat().st_mtime <= max(map(os.path.getmtime, objects)):
-            flags += shlex.split(os.environ.get("LDFLAGS", ""))
-            link = [*self.compiler.compiler_cxx, "-shared", "-pthread", *flags, *objects, "-o", library]
-            subprocess.run(link, check=True)
-        return library
-
-
-CAPI = Path("csrc/capi")
-CORE = [source for source in files("*.cpp") if source.startswith("csrc/")]
-
-ParallelCompile("LIDARCORE_BUILD_JOBS", needs_recompile=is_stale).install()
-
-# No -march and no -ffast-math: csrc/base/each_isa.hpp chooses instructions at run time, and NaN marks gaps.
-FLAGS = ["-O3", "-g0", "-fno-math-errno", "-ffp-contract=fast", "-pthread", "-Wall", "-Wextra", "-Wno-psabi"]
-
-setup(
-    cmdclass={"build_ext": BuildWithLibrary},
-    ext_modules=[
-        Pybind11Extension(
-            "lidarcore._core",
-            CORE,
-            depends=files("*.cpp") + files("*.hpp") + files("*.h"),
-            include_dirs=["csrc", "bindings"],
-            cxx_std=20,
-            extra_compile_args=[*FLAGS, "-MMD"],
-            extra_link_args=["-pthread"],
+def find_tool(name: str, folder_attribute: str) -> str:
+    """The program from the PyPI package of that name, or else the one on the PATH."""
+    try:
+        folder = getattr(importlib.import_module(name), folder_attribute, None)
+    except ImportError:
+        folder = None
+    program = (folder and shutil.which(name, path=folder)) or shutil.which(name)
+    if not program:
+        raise PlatformError(
+            f"the build needs {name}; install it with `{sys.executable} -m pip install {name}`"
         )
-    ],
-)
+    return program
+
+
+def cmake_options() -> list[str]:
+    flags = " ".join(os.environ.get(name, "") for name in ("CPPFLAGS", "CXXFLAGS"))
+    architectures = re.findall(r"-arch +(\S+)", os.environ.get("ARCHFLAGS", ""))
+    return [
+        f"-S{ROOT}",
+        "-GNinja",
+        f"-DCMAKE_MAKE_PROGRAM={find_tool('ninja', 'BIN_DIR')}",
+        "-DCMAKE_BUILD_TYPE=Release",
+        f"-DCMAKE_CXX_FLAGS={flags}",
+        f"-DCMAKE_OSX_ARCHITECTURES={';'.join(architectures)}",
+        f"-DPython_EXECUTABLE={sys.executable}",
+    ]
+
+
+class BuildWithCMake(build_ext):
+    def run(self) -> None:
+        # pip gives an editable install a new build_temp each time, in which nothing could be reused.
+        folder = Path(self.get_finalized_command("build").build_base, "cmake")
+        package = Path(self.get_ext_fullpath("lidarcore._core")).resolve().parent
+        jobs = int(os.environ.get("LIDARCORE_BUILD_JOBS") or 0) or os.cpu_count() or 1
+        self.configure(folder)
+        self.cmake("--build", folder, "--", f"-j{jobs}", *([] if self.verbose else ["--quiet"]))
+        self.cmake("--install", folder, "--prefix", package)
+
+    def configure(self, folder: Path) -> None:
+        # CMake looks for the compiler and for Python only once, so a new setting needs a new cache.
+        options = cmake_options()
+        variables = ("CXX", "LDFLAGS", "CMAKE_CXX_COMPILER_LAUNCHER", "MACOSX_DEPLOYMENT_TARGET")
+        settings = ascii([*options, sys.version, *(os.environ.get(name, "") for name in variables)])
+        record = folder / "settings.txt"
+        if not record.exists() or record.read_text() != settings:
+            record.unlink(missing_ok=True)
+            (folder / "CMakeCache.txt").unlink(missing_ok=True)
+        self.cmake(f"-B{folder}", *options)
+        record.write_text(settings)
+
+    def cmake(self, *arguments: str | Path) -> None:
+        # CMake gives the compiler absolute paths. With a base folder, ccache recognises them in another copy.
+        environment = {"CCACHE_BASEDIR": str(ROOT), **os.environ}
+        for name in ("DESTDIR", "CMAKE_INSTALL_MODE"):  # either would leave the files out of the package
+            environment.pop(name, None)
+        command = [find_tool("cmake", "CMAKE_BIN_DIR"), *arguments]
+        # Ninja passes the compiler's messages to stdout. In the other steps it holds only progress.
+        output = None if self.verbose or "--build" in arguments else subprocess.DEVNULL
+        if subprocess.run(command, env=environment, stdout=output).returncode != 0:
+            raise CompileError("the build failed; the messages above give the cause")
+
+
+setup(cmdclass={"build_ext": BuildWithCMake}, ext_modules=[Extension("lidarcore._core", sources=[])])

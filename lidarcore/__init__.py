@@ -1,6 +1,8 @@
 """What a Doppler lidar sees of a turbulent wind field, and the turbulence recovered from it."""
 
 import importlib as _importlib
+import importlib.util as _importlib_util
+import os as _os
 import typing as _typing
 
 from ._base.errors import DataWarning, FileError, InputError, LidarcoreError
@@ -32,6 +34,15 @@ if _typing.TYPE_CHECKING:
     from .instrument import ContinuousWave, Lidar, Point, Pulsed, Tabulated, Weighting
     from .io import open_field, open_lidar, open_mast, open_profile
     from .simulation import simulate, simulate_many
+
+# Without the extension, Python would take the folder of its type stubs for an empty package.
+if getattr(_importlib_util.find_spec("._core", __name__), "origin", None) is None:
+    raise ImportError(
+        f"Python found lidarcore's source code in {_os.path.dirname(__path__[0])}, but it has not been built "
+        "there for this Python. To use a lidarcore that you have installed, start Python in another folder. "
+        "To use this source code, run `pip install -e .` in its folder.",
+        name=__name__,
+    )
 
 # Loaded on first use, so that the command line can answer before NumPy and xarray are imported.
 _MODULES = (

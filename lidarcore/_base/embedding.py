@@ -1,4 +1,4 @@
-"""Where the C library, its headers and its CMake files lie in this installation. setup.py puts them there."""
+"""Where the build has put the C library, its headers and its CMake files in this installation."""
 
 import shlex
 from pathlib import Path

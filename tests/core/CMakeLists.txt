@@ -4,9 +4,10 @@ project(lidarcore_core_tests LANGUAGES CXX)
 enable_testing()
 
 add_subdirectory(../../csrc lidarcore)
-# Without optimisation, most of the compiler's time goes into these.
-target_precompile_headers(lidarcore_objects PRIVATE
-  <algorithm> <array> <cmath> <complex> <functional> <map> <memory> <span> <stdexcept> <string> <vector>)
+# In users' builds a signed integer wraps round, which would hide an overflow from the sanitizer.
+if(CMAKE_CXX_FLAGS MATCHES "-fsanitize=[^ ]*undefined")
+  target_compile_options(lidarcore_objects PRIVATE -fno-wrapv)
+endif()
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(core_tests ${sources})
@@ -20,9 +21,7 @@ add_test(NAME baseline_instructions COMMAND core_tests)
 set_tests_properties(baseline_instructions PROPERTIES ENVIRONMENT LIDARCORE_SIMD=baseline)
 set_tests_properties(best_instructions baseline_instructions PROPERTIES RESOURCE_LOCK files)
 
-add_executable(team_test team/main.cpp ../../csrc/base/team.cpp ../../csrc/base/threads.cpp)
-target_compile_features(team_test PRIVATE cxx_std_20)
-target_include_directories(team_test PRIVATE ../../csrc)
-target_link_libraries(team_test PRIVATE -pthread)
-set_target_properties(team_test PROPERTIES CXX_SCAN_FOR_MODULES OFF)
+add_executable(team_test team/main.cpp)
+lidarcore_set_flags(team_test)
+target_link_libraries(team_test PRIVATE lidarcore_objects)
 add_test(NAME lingering_threads COMMAND team_test)
