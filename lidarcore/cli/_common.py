@@ -37,7 +37,10 @@ def progress_bar(label: str) -> Iterator["Progress | None"]:
 
     console = rich.console.Console(stderr=True)
     # The time left needs two reports within the period, and a large step can take minutes.
-    with rich.progress.Progress(console=console, transient=True, speed_estimate_period=3600) as bar:
+    # Rich prints lines above the bar, on its own stream, which must not take them from a file or a pipe.
+    with rich.progress.Progress(
+        console=console, transient=True, speed_estimate_period=3600, redirect_stdout=sys.stdout.isatty()
+    ) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
 

@@ -42,7 +42,7 @@ def test_a_mann_box(run, tmp_path):
 
 
 def test_a_long_run_is_summarised_from_some_of_its_rays(run, small, monkeypatch):
-    monkeypatch.setattr("lidarcore.cli._simulate._SUMMARISED_VALUES", 1000)
+    monkeypatch.setattr("lidarcore.campaign._simulate._SAMPLED_VALUES", 1000)
     out = run("simulate stare.toml -o rays.nc").out
     mean = lc.io.open_rays("rays.nc")["radial_velocity"][::7].mean()
     assert "60 rays, of which one in 7 is summarised" in out

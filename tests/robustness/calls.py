@@ -1,10 +1,13 @@
 """One good call of every public function. The sweep spoils its arrays and its numbers."""
 
+from pathlib import Path
+
 import numpy as np
 import xarray as xr
 
 import lidarcore as lc
 from lidarcore import (
+    campaign,
     compare,
     fields,
     insitu,
@@ -360,6 +363,24 @@ add(sodar.equivalent_limits, reference=CLASSES, sigma_phi=bare(SIGMA + 1, "recor
 add(sodar.retrieve, given(series=s.echoes))
 add(sodar.pasquill_class, sigma_phi=line(1, 15))
 add(sodar.three_beam, first=line(1, 2), second=line(0, 1), vertical=line(0, 0.1), azimuths=(90.0, 0.0))
+
+# Campaigns
+CONFIGURATION = """
+field.synthetic = { shape = [8, 8, 8], spacing = 10, outer_scale = 50, seed = 1 }
+[[lidar]]
+position = [0, 0, 10]
+ranges = [20, 30]
+weighting.type = "point"
+scan = { type = "stare", azimuth = 90, elevation = 0, duration = 5 }
+"""
+
+
+def configuration():
+    Path("run.toml").write_text(CONFIGURATION)
+    return "run.toml"
+
+
+add(campaign.simulate, given(config=configuration), threads=1)
 
 # Figures
 each([plot.rays, plot.ppi], lambda: {"rays": s.sweeps()[0]})

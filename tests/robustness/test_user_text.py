@@ -41,7 +41,7 @@ def test_one_function_writes_all_tables():
         for p in Path(lc.__path__[0]).rglob("*.py")
         if re.search(r"to_csv|csv\.\w*[wW]riter", p.read_text("utf-8"))
     ]
-    assert writers == ["_csv.py"]
+    assert writers == ["csv.py"]
 
 
 def test_names_are_drawn_as_they_are(tmp_path):

@@ -142,6 +142,22 @@ class Setup(Table):
     def names(self) -> list[str]:
         return _names(self.lidar)
 
+    def pairs(self) -> list[tuple[Any, Any]]:
+        """Each lidar with its scan."""
+        return [(lidar.build(), lidar.scan.build()) for lidar in self.lidar]
+
+    def build(self) -> dict[str, Any]:
+        """The arguments of `lidarcore.simulate_many`."""
+        options = self.simulation
+        return {
+            "field": self.field.build(),
+            "lidars": self.pairs(),
+            "start": options.start,
+            "max_loss": options.max_loss,
+            "subgrid": options.subgrid.build() if options.subgrid else None,
+            "chunk": options.chunk,
+        }
+
     @pydantic.field_validator("lidar")
     @classmethod
     def _names_differ(cls, lidars: list[Lidar]) -> list[Lidar]:

@@ -1,0 +1,3 @@
+from tests.cli.conftest import run, small
+
+__all__ = ["run", "small"]
