@@ -270,7 +270,8 @@ class _Run:
         return [_Span(each[0], each[1], file, size) for each, file, size in usable]
 
     def retrieve(self, work: Callable[[Any], "xr.Dataset"], parts: list[_Part]) -> list["xr.Dataset"]:
-        from ..io._files._results import open_result, write_netcdf
+        from ..io import write_netcdf
+        from ..io._files._results import open_result
 
         results = self._all("retrieving", work, parts, write_netcdf, open_result)
         heard = [message for result in results for message in json.loads(result.attrs.pop("warnings"))]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._base.atomic import atomic_path, check_output
+from .._base.atomic import check_output
 from .._base.csv import write_csv
 from .._base.errors import InputError
 from .._base.text import counted
@@ -165,11 +165,10 @@ class Report:
     def _write_tables(self, output: Path, sheets: dict[str, Path] | None) -> None:
         import xarray as xr
 
-        from ..io._files._netcdf import LOCK
+        from ..io import write_netcdf
 
         if sheets is None:
-            with atomic_path(output, self.inputs) as partial, LOCK:
-                xr.DataTree.from_dict(self.tables).to_netcdf(partial, engine="netcdf4")
+            write_netcdf(xr.DataTree.from_dict(self.tables), output, inputs=self.inputs)
             print(f"wrote {output}, with the groups {', '.join(self.tables)}")
             return
         for name, path in sheets.items():

@@ -21,7 +21,6 @@ from ..fields._snapshots import COMPONENTS
 from ..instrument import Lidar
 from ..scans import Scan
 from ._flight import Records
-from ._netcdf import write_blocks
 from ._pass import run
 from ._plan import Plan
 
@@ -131,6 +130,8 @@ class Store(Parts):
 
     def write(self, lidar: int, path: Path, attrs: Mapping[str, Any] | None = None) -> bool:
         """Writes one lidar's file, and says whether it saw anything."""
+        from ..io import write_blocks
+
         flight, saw = self._plan.flights[lidar], False
 
         def blocks() -> Iterator[xr.Dataset]:

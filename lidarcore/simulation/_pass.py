@@ -6,8 +6,8 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,50 +21,66 @@ from ._flight import Records
 from ._leg import Leg
 from ._plan import Plan
 
+T = TypeVar("T")
 Finished = Generator[tuple[int, list[Records]], None, None]
 """Chunks by number, in any order, with the records of each lidar."""
 
 
-class _Window(contextlib.ExitStack):
-    """The two snapshots around the present, and the next one, which is read meanwhile."""
+class _Window:
+    """The two snapshots around the present, and the next one, which is read while these are worked on."""
 
     def __init__(self, plan: Plan, threads: int) -> None:
-        super().__init__()
         self._snapshots = Snapshots(plan.field, dict.fromkeys(plan.layers))
         self._count, self._threads = plan.field.time.size, threads
+        self._in_memory = isinstance(plan.field._read, Arrays)
         self._held: dict[int, dict[Layer, Snapshot]] = {}
         self._reads: dict[int, Future[list[Floats]]] = {}
-        self._reader = None
-        if not isinstance(plan.field._read, Arrays):
-            self._reader = ThreadPoolExecutor(1, "lidarcore")
-            self.callback(self._reader.shutdown, cancel_futures=True)
 
     def _ends(self, step: int) -> range:
         return range(step, min(step + 2, self._count))
 
-    def _ask(self, step: int) -> None:
-        if self._reader is not None and step not in self._reads:
-            self._reads[step] = self._reader.submit(self._snapshots.read, step)
+    def _while_reading(self, step: int | None, work: Callable[[], T]) -> T:
+        """Returns ``work()``, while another thread reads `step`. An error in reading waits for `_fit`.
 
-    def _take(self, step: int, following: list[int]) -> list[Floats]:
-        if self._reader is None:
-            return self._snapshots.read(step)
-        for each in (step, *following):
-            self._ask(each)
-        return self._reads.pop(step).result()
+        netCDF-C is not thread-safe. So the thread ends before the caller's code can run again, and the
+        garbage collector, which may close the caller's files, is paused meanwhile.
+        """
+        if step is None or step in self._reads or self._in_memory:
+            return work()
+        from ..io import without_gc
 
-    def around(self, step: int, following: int | None) -> list[dict[Layer, Snapshot]]:
-        """The ends of an interval. `following` is the interval that will be asked for next, if known."""
+        def overlap() -> T:
+            with ThreadPoolExecutor(1, "lidarcore") as reader:
+                self._reads[step] = reader.submit(self._snapshots.read, step)
+                result = work()
+                wait([self._reads[step]])  # after a Ctrl-C here, the block's end still waits for the thread
+            return result
+
+        return without_gc(overlap)
+
+    def _fit(self, step: int) -> None:
+        values = self._reads.pop(step).result() if step in self._reads else self._snapshots.read(step)
+        self._held[step] = self._snapshots.fit(step, values, self._threads)
+
+    def work_on(
+        self, step: int, following: int | None, work: Callable[[list[dict[Layer, Snapshot]]], T]
+    ) -> T:
+        """Calls `work` with the two ends of an interval. `following` is the next interval, if known."""
         ends = self._ends(step)
         self._held = {end: self._held[end] for end in ends if end in self._held}
-        queue = [end for end in ends if end not in self._held]
-        queue += [] if following is None else [end for end in self._ends(following) if end not in ends]
-        while queue and queue[0] in ends:
-            end = queue.pop(0)
-            self._held[end] = self._snapshots.fit(end, self._take(end, queue[:1]), self._threads)
-        if queue:
-            self._ask(queue[0])
-        return [self._held[end] for end in ends]
+        missing = [end for end in ends if end not in self._held]
+        later = [] if following is None else [end for end in self._ends(following) if end not in ends]
+        if missing:  # finish this read first, so that no two reads overlap
+            self._while_reading(missing[0], lambda: None)
+        if len(missing) == 2:
+            self._while_reading(missing[1], lambda: self._fit(missing[0]))
+
+        def fit_and_work() -> T:
+            if missing:
+                self._fit(missing[-1])
+            return work([self._held[end] for end in ends])
+
+        return self._while_reading(later[0] if later else None, fit_and_work)
 
 
 class _Chunk:
@@ -108,20 +124,20 @@ def _fly(plan: Plan, numbers: Iterable[int], threads: int, report: Callable[[int
     """A chunk stays open until its last ray ends, while the next goes ahead, so no snapshot is read twice."""
     waiting = (_Chunk(plan, number) for number in numbers)
     under_way = list(itertools.islice(waiting, 1))
-    with _Window(plan, threads) as window:
-        while under_way:
-            chunk = min(under_way, key=lambda chunk: chunk.steps[0] if chunk.steps else -1)
-            # Chunks begin in order, so one that has not begun is enough to know what comes next.
-            if chunk is under_way[-1]:
-                under_way += itertools.islice(waiting, 1)
-            if chunk.steps:
-                step = chunk.steps[0]
-                coming = [each.steps[i] for each in under_way for i in range(min(len(each.steps), 2))]
-                following = min((each for each in coming if each > step), default=None)
-                report(chunk.advance(window.around(step, following), threads))
-            if not chunk.steps:
-                under_way.remove(chunk)
-                yield chunk.number, chunk.records(threads)
+    window = _Window(plan, threads)
+    while under_way:
+        chunk = min(under_way, key=lambda chunk: chunk.steps[0] if chunk.steps else -1)
+        # Chunks begin in order, so one that has not begun is enough to know what comes next.
+        if chunk is under_way[-1]:
+            under_way += itertools.islice(waiting, 1)
+        if chunk.steps:
+            step = chunk.steps[0]
+            coming = [each.steps[i] for each in under_way for i in range(min(len(each.steps), 2))]
+            following = min((each for each in coming if each > step), default=None)
+            report(window.work_on(step, following, functools.partial(chunk.advance, threads=threads)))
+        if not chunk.steps:
+            under_way.remove(chunk)
+            yield chunk.number, chunk.records(threads)
 
 
 def _task(plan: Plan, threads: int, number: int) -> list[Records]:

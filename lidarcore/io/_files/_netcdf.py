@@ -1,8 +1,6 @@
-"""The one way into netCDF-C, which is neither thread-safe nor safe across a fork."""
+"""NetCDF files that are opened when they are read, with only a few open at a time."""
 
 import contextlib
-import os
-import threading
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -16,40 +14,34 @@ from ..._base.checks import Floats
 from ..._base.errors import FileError
 from ._binary import BinaryFile
 from ._classic import Layout, read_layout
+from ._lock import before_each_fork, exclusive, is_exclusive, when_free
 from ._packing import Packing
 
-LOCK = threading.RLock()
 MOST_OPEN_FILES = 8
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _open: OrderedDict["NetcdfFile", netCDF4.Dataset] = OrderedDict()
 
 
+@exclusive
 def close(files: Iterable["NetcdfFile"]) -> None:
-    """Gives up the handles. A later read opens its file again."""
-    with LOCK:
-        for file in list(files):
-            if (dataset := _open.pop(file, None)) is not None:
-                dataset.close()
+    """Closes the files. A later read opens its file again."""
+    for file in list(files):
+        if (dataset := _open.pop(file, None)) is not None:
+            dataset.close()
 
 
-def _before_fork() -> None:
-    LOCK.acquire()
-    close(_open)  # parent and child would share each file's position
-
-
-os.register_at_fork(before=_before_fork, after_in_parent=LOCK.release, after_in_child=LOCK._at_fork_reinit)  # type: ignore[attr-defined]
+before_each_fork(lambda: close(_open))  # parent and child would share each file's position
 
 
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Holds the lock, and names the file in whatever netCDF-C or the system reports."""
-    with LOCK:
-        try:
-            yield
-        except (OSError, RuntimeError, UnicodeError) as error:
-            cause = str(getattr(error, "strerror", None) or error)
-            hint = "; it may be cut short, damaged or still being written" if "NetCDF" in cause else ""
-            raise FileError(path, f"cannot be read ({cause}){hint}") from None
+    """Turns the errors of netCDF-C and of the system into a FileError that names the file."""
+    try:
+        yield
+    except (OSError, RuntimeError, UnicodeError) as error:
+        cause = str(getattr(error, "strerror", None) or error)
+        hint = "; it may be cut short, damaged or still being written" if "NetCDF" in cause else ""
+        raise FileError(path, f"cannot be read ({cause}){hint}") from None
 
 
 def is_netcdf(path: Path) -> bool:
@@ -87,6 +79,7 @@ class NetcdfFile(BinaryFile):
     @contextlib.contextmanager
     def dataset(self) -> Iterator[netCDF4.Dataset]:
         """The open file, without masking or scaling. Nothing of it may be used after the block."""
+        assert is_exclusive()
         with reading(self.path):
             self.require_unchanged()
             dataset = _open.pop(self, None)
@@ -97,6 +90,12 @@ class NetcdfFile(BinaryFile):
             _open[self] = dataset
             yield dataset
 
+    def close_when_free(self) -> None:
+        """Closes the file without waiting for a lock, as a finaliser must."""
+        if self in _open:
+            when_free(lambda: close([self]))
+
+    @exclusive
     def contents(self) -> tuple[dict[str, Any], set[str]]:
         """The global attributes and the names of the variables. It leaves the file closed."""
         with self.dataset() as dataset:
@@ -104,6 +103,7 @@ class NetcdfFile(BinaryFile):
         close([self])
         return found
 
+    @exclusive
     def read(self, name: str, index: Any = ..., dtype: DTypeLike | None = None) -> Floats:
         """Part of a variable, unpacked, with NaN for fill values. By default float32 stays float32."""
         with self.dataset() as dataset:

@@ -1,33 +1,22 @@
-"""lidarcore's own NetCDF files."""
+"""Reads lidarcore's own NetCDF files."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import xarray as xr
 
-from ..._base.atomic import PathLike, atomic_path
+from ..._base.atomic import PathLike
 from ..._base.errors import FileError, InputError
 from ..._forms.conventions import FORMAT_VERSION
 from ..._forms.rays import require_rays
-from ._netcdf import LOCK, NetcdfFile, check_whole, is_netcdf, reading
+from ._lock import exclusive
+from ._netcdf import NetcdfFile, check_whole, is_netcdf, reading
 
 MOST_VALUES = 2**31  # of one variable
 MOST_POINTS = 2**28
-
-
-def write_netcdf(dataset: xr.Dataset, path: PathLike, *, inputs: Iterable[PathLike] = ()) -> None:
-    """Writes a result as NetCDF-4: whole or not at all, and never over one of `inputs`."""
-    if not isinstance(dataset, xr.Dataset | xr.DataArray):
-        raise InputError(f"dataset must be an xarray.Dataset, not a {type(dataset).__name__}")
-    with atomic_path(path, inputs) as partial, LOCK:
-        partial.touch()  # netCDF-C reports every failure to create a file as a lack of permission
-        try:
-            dataset.to_netcdf(partial, engine="netcdf4")
-        except (RuntimeError, TypeError, ValueError) as error:
-            raise FileError(path, f"cannot be written: {str(error).splitlines()[0]}") from error
 
 
 def require_known_format(attrs: Mapping[str, Any], path: PathLike) -> None:
@@ -50,6 +39,7 @@ def result_form(path: Path) -> str | None:
     return str(attrs["lidarcore_form"]) if "lidarcore_form" in attrs else None
 
 
+@exclusive
 def open_result(path: PathLike) -> xr.Dataset:
     """A NetCDF file, read into memory and closed."""
     file = Path(path).expanduser()
@@ -69,7 +59,9 @@ def decode_result(root: netCDF4.Dataset, path: PathLike) -> xr.Dataset:
                 f"{MOST_POINTS} along an axis; select a part with xarray.open_dataset",
             )
     try:
-        dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(root), decode_timedelta=False).load()
+        store = xr.backends.NetCDF4DataStore(root, lock=False)  # our caller holds xarray's locks
+        dataset = xr.open_dataset(store, engine=xr.backends.StoreBackendEntrypoint, decode_timedelta=False)
+        dataset.load()
     except (ValueError, OverflowError, TypeError) as error:
         raise FileError(path, f"cannot be decoded: {str(error).splitlines()[0]}") from None
     dataset.set_close(None)

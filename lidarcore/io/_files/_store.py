@@ -5,9 +5,10 @@ import dataclasses
 import functools
 import importlib.util
 import math
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -16,9 +17,11 @@ from numpy.typing import DTypeLike, NDArray
 from ..._base.checks import Floats
 from ..._base.errors import FileError
 from ._binary import BinaryFile
-from ._netcdf import LOCK, NetcdfFile, classic_layout, close
+from ._lock import exclusive
+from ._netcdf import NetcdfFile, classic_layout, close
 from ._packing import Packing
 
+T = TypeVar("T")
 Index: TypeAlias = tuple[int | slice, ...]
 Source: TypeAlias = Callable[[Index, DTypeLike], Floats]
 """Reads part of an array, unpacked, into new memory. It pickles without the data."""
@@ -87,16 +90,20 @@ class _NetcdfSource:
     packing: Packing
     cache: int | None
 
-    def __call__(self, index: Index, dtype: DTypeLike) -> Floats:
+    @exclusive
+    def _stored(self, index: Index) -> NDArray[Any]:
         with self.file.dataset() as dataset:
             variable = dataset[self.name]
             if self.cache is not None and variable.get_var_chunk_cache()[0] != self.cache:
                 variable.set_var_chunk_cache(self.cache)
-            stored = np.asarray(variable[index])
-        return self.packing.unpack(stored, dtype, overwrite=True)
+            return np.asarray(variable[index])
 
-    def __del__(self, close: Callable = close) -> None:
-        close([self.file])
+    def __call__(self, index: Index, dtype: DTypeLike) -> Floats:
+        return self.packing.unpack(self._stored(index), dtype, overwrite=True)
+
+    def __del__(self, is_exiting: Callable[[], bool] = sys.is_finalizing) -> None:
+        if not is_exiting():  # by then the modules may be gone
+            self.file.close_when_free()
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -161,12 +168,13 @@ class _NetcdfStore(Store):
         return _ClassicSource(library, begin, stride, array.shape, array.dtype.newbyteorder(">").str)
 
 
-@contextlib.contextmanager
-def netcdf_store(path: Path) -> Iterator[Store]:
+@exclusive
+def inspect_netcdf(path: Path, inspect: Callable[[Store], T]) -> T:
+    """Returns ``inspect(store)``. The store is valid only during that call."""
     file = NetcdfFile(path)
     try:
         with file.dataset() as dataset:
-            yield _NetcdfStore(file, dataset)
+            return inspect(_NetcdfStore(file, dataset))
     finally:
         close([file])  # a handle left open would keep others from replacing the file
 
@@ -177,9 +185,8 @@ class _VariableSource:
     packing: Packing
 
     def __call__(self, index: Index, dtype: DTypeLike) -> Floats:
-        with LOCK:  # the Dataset may read through netCDF-C
-            stored = self.variable[index].to_numpy()
-        return self.packing.unpack(stored, dtype, overwrite=False)
+        # Lazy data take xarray's locks themselves, and may wait for Dask's threads.
+        return self.packing.unpack(self.variable[index].to_numpy(), dtype, overwrite=False)
 
 
 class DatasetStore(Store):
@@ -193,8 +200,7 @@ class DatasetStore(Store):
         return Array(self.dims[name], variable.shape, variable.dtype, variable.attrs)
 
     def stored(self, name: str, index: Index = ()) -> NDArray[Any]:
-        with LOCK:
-            return self._variables[name][index].to_numpy()
+        return self._variables[name][index].to_numpy()
 
     def source(self, name: str) -> Source:
         return _VariableSource(self._variables[name], self.packing(name))

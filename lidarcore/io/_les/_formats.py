@@ -11,7 +11,7 @@ import xarray as xr
 from ..._base.errors import FileError
 from .._files._netcdf import check_whole, is_netcdf
 from .._files._paths import Paths, expand_paths
-from .._files._store import DatasetStore, Store, ZarrStore, is_zarr, netcdf_store
+from .._files._store import DatasetStore, Store, ZarrStore, inspect_netcdf, is_zarr
 from . import _amr_wind, _dales, _mann, _microhh, _named, _palm, _turbsim, _wrf
 from ._join import require_same
 from ._volume import Kind, NeedsOption, NotAField, Options, Volume
@@ -50,8 +50,7 @@ def _in_file(path: Path, options: Options) -> list[Volume]:
     if path.is_dir():
         return _in_store(ZarrStore(path), options)
     if is_netcdf(path):
-        with netcdf_store(path) as store:
-            return _in_store(store, options)
+        return inspect_netcdf(path, lambda store: _in_store(store, options))
     if _microhh.is_dump(path):
         return _microhh.dump_volumes(path, options)
     if _turbsim.is_turbsim(path):

@@ -1,20 +1,24 @@
 """Finds the reader for each file, and keeps one bad file from stopping the rest."""
 
+import collections
 import concurrent.futures
 import contextlib
 import dataclasses
+import functools
+import itertools
 import os
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Generic
+from typing import Generic, Self
 
 from ... import _core
 from ..._base import checks
 from ..._base.checks import Progress
 from ..._base.errors import DataWarning, FileError, InputError
 from ..._base.text import counted
+from .._files._lock import exclusive, without_gc
 from .._files._paths import Paths, expand_paths
 from .._files._sources import Source, sources
 from . import _arm, _cfradial, _galion, _gridded_winds, _halo, _saved, _windcube, _zephir
@@ -24,6 +28,7 @@ from ._variables import is_netcdf, opened
 
 _LIDAR_NAME = re.compile(r"\.(hpl|rtd|sta|scn)(\.(gz|bz2|xz|7z|lzma))?$", re.IGNORECASE)
 _MOST_LINES = 10
+_MOST_WORKERS = 16
 _RAY_FORMATS = "Halo, WindCube, CfRadial, ARM, Galion or lidarcore"
 _WIND_FORMATS = "WindCube, ZephIR, Halo, ARM, NCAR or lidarcore"
 
@@ -45,10 +50,23 @@ def _unknown(source: Source, cause: str) -> FileError:
     return (FileError if expected else Unknown)(source.name, "it is empty" if is_blank else cause)
 
 
+@exclusive
+def _netcdf_rays(source: Source) -> list[RayPiece] | None:
+    with opened(source) as file:
+        return _first(reader.rays(file) for reader in (_saved, _cfradial, _arm))
+
+
+@exclusive
+def _netcdf_winds(source: Source) -> tuple[list[WindPiece] | None, bool]:
+    """The winds, and whether the file holds rays instead."""
+    with opened(source) as file:
+        pieces = _first(reader.winds(file) for reader in (_saved, _cfradial, _gridded_winds))
+        return pieces, pieces is None and (_cfradial.is_cfradial(file) or _arm.is_arm(file))
+
+
 def rays_in(source: Source, gate_length: float | None = None) -> list[RayPiece]:
     if is_netcdf(source):
-        with opened(source) as file:
-            pieces = _first(reader.rays(file) for reader in (_saved, _cfradial, _arm))
+        pieces = _netcdf_rays(source)
     else:
         pieces = _first(reader.rays(source, gate_length) for reader in (_halo, _windcube, _galion))
         if pieces is None and (_halo.is_profile(source) or _zephir.is_zephir(source)):
@@ -60,9 +78,7 @@ def rays_in(source: Source, gate_length: float | None = None) -> list[RayPiece]:
 
 def winds_in(source: Source) -> list[WindPiece]:
     if is_netcdf(source):
-        with opened(source) as file:
-            pieces = _first(reader.winds(file) for reader in (_saved, _cfradial, _gridded_winds))
-            has_rays = pieces is None and (_cfradial.is_cfradial(file) or _arm.is_arm(file))
+        pieces, has_rays = _netcdf_winds(source)
     else:
         has_rays = _halo.has_rays(source) or _galion.is_galion(source)
         pieces = None if has_rays else _first(reader.winds(source) for reader in (_windcube, _zephir, _halo))
@@ -108,22 +124,62 @@ def warn(remarks: Sequence[str]) -> None:
         warnings.warn(remark, DataWarning, stacklevel=3)
 
 
-def _read_file(path: Path, reader: Callable[[Source], list[P]], named: bool) -> Reading[P]:
-    reading: Reading[P] = Reading()
-    for source in sources(path):
+class _FileReader(Generic[P]):
+    """Reads one file, or each member of one archive, in two stages that may run on different threads."""
+
+    def __init__(self, path: Path, reader: Callable[[Source], list[P]], named: bool) -> None:
+        self._path, self._reader, self._named = path, reader, named
+        self._sources: Iterable[Source | FileError] = sources(path)
+        self._reading: Reading[P] = Reading()
+
+    def _add(self, source: Source | FileError) -> None:
+        reading = self._reading
         try:
             if isinstance(source, FileError):
                 raise source
-            reading.pieces += [checked(source, piece) for piece in reader(source)]
+            reading.pieces += [checked(source, piece) for piece in self._reader(source)]
             reading.notes += [(source.name, note) for note in dict.fromkeys(source.notes)]
         except FileError as error:
             # A stored traceback would keep the file's content alive.
             kept = type(error)(error.path, error.cause)
-            is_lost = not isinstance(error, OtherContent) or (named and error.path == str(path))
+            is_lost = not isinstance(error, OtherContent) or (self._named and error.path == str(self._path))
             (reading.errors if is_lost else reading.others).append(kept)
-    if not (reading.pieces or reading.errors or reading.others):
-        reading.others.append(Unknown(path, "the archive holds no file"))
-    return reading
+
+    def read_until_netcdf(self) -> Self:
+        """The stage for a worker thread, which must stay out of netCDF-C (see _files/_lock.py)."""
+        for source in self._sources:
+            if isinstance(source, Source) and is_netcdf(source):
+                self._sources = itertools.chain([source], self._sources)
+                break
+            self._add(source)
+        return self
+
+    def finish(self) -> Reading[P]:
+        for source in self._sources:
+            self._add(source)
+        reading = self._reading
+        if not (reading.pieces or reading.errors or reading.others):
+            reading.others.append(Unknown(self._path, "the archive holds no file"))
+        return reading
+
+
+def _read_files(
+    named: Mapping[Path, bool], reader: Callable[[Source], list[P]], workers: int
+) -> Generator[Reading[P], None, None]:
+    """Each file's content, in order. The workers keep only a few files ahead, which bounds the memory."""
+    files = (_FileReader(path, reader, is_named) for path, is_named in named.items())
+    if workers == 1:
+        yield from (file.finish() for file in files)
+        return
+    pool = concurrent.futures.ThreadPoolExecutor(workers)
+    try:
+        futures = (pool.submit(file.read_until_netcdf) for file in files)
+        ahead = collections.deque(itertools.islice(futures, 4 * workers))
+        while ahead:
+            yield ahead.popleft().result().finish()
+            ahead += itertools.islice(futures, 1)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def lidar_paths(paths: Paths) -> dict[Path, bool]:
@@ -144,28 +200,24 @@ def read(
 ) -> Reading[P]:
     """If `strict`, a file that was named counts as lost when it has another content."""
     files = lidar_paths(paths)
-    workers = checks.threads(threads) or _core.available_threads()
+    workers = min(checks.threads(threads) or _core.available_threads(), len(files), _MOST_WORKERS)
+    named = {path: strict and is_named for path, is_named in files.items()}
     whole: Reading[P] = Reading()
-    pool = concurrent.futures.ThreadPoolExecutor(min(workers, 16))
-    try:
-        each = pool.map if min(workers, len(files)) > 1 else map
-        for done, part in enumerate(
-            each(lambda path: _read_file(path, reader, strict and files[path]), files), 1
-        ):
+    with contextlib.closing(_read_files(named, reader, max(workers, 1))) as parts:
+        for done, part in enumerate(parts, 1):
             whole.pieces += part.pieces
             whole.notes += part.notes
             whole.errors += part.errors
             whole.others += part.others
-            if progress:
-                progress(done, len(files))
-    finally:
-        pool.shutdown(cancel_futures=True)
+            if progress:  # it may use netCDF-C, so the workers must not finalise a file meanwhile
+                without_gc(functools.partial(progress, done, len(files)))
     return whole
 
 
 def holds_measurements(path: Path) -> bool:
     """Whether a file has rays or an instrument's winds, whole or damaged, and so must not be written over."""
-    rays, winds = _read_file(path, rays_in, named=False), _read_file(path, winds_in, named=False)
+    rays = _FileReader(path, rays_in, named=False).finish()
+    winds = _FileReader(path, winds_in, named=False).finish()
     return bool(rays.pieces or rays.errors or winds.errors or any(p.saved is None for p in winds.pieces))
 
 

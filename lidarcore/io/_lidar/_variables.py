@@ -17,6 +17,7 @@ from ..._base.checks import Floats
 from ..._base.text import counted
 from ..._base.time import timedeltas
 from .._files._classic import read_layout
+from .._files._lock import is_exclusive
 from .._files._netcdf import reading
 from .._files._packing import Packing
 from .._files._sources import MOST_BYTES, Source
@@ -139,6 +140,7 @@ class File:
 
 @contextlib.contextmanager
 def opened(source: Source) -> Iterator[File]:
+    assert is_exclusive()
     with reading(Path(source.name)):
         missing = _missing_bytes(source)
         if source.path and not missing:

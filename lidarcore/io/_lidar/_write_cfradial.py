@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import netCDF4
@@ -9,12 +10,13 @@ import numpy as np
 import xarray as xr
 
 from ..._base.atomic import PathLike, atomic_path
-from ..._base.errors import FileError, InputError
+from ..._base.errors import InputError
 from ..._base.time import seconds_since
 from ..._forms.conventions import FORMAT_VERSION, attributes
 from ..._forms.rays import require_rays
 from ..._version import __version__
-from .._files._netcdf import LOCK
+from .._files._lock import exclusive
+from .._files._write import writing
 from . import _geometry
 from ._cfradial import COUNTERS, EXTRAS, PREFIX
 
@@ -151,6 +153,12 @@ def _write(root: netCDF4.Dataset, rays: xr.Dataset, starts: np.ndarray, version:
         _add_rays(group, rays.isel(time=part), own[np.isfinite(own)], origin)
 
 
+@exclusive
+def _write_file(partial: Path, path: PathLike, rays: xr.Dataset, starts: np.ndarray, version: int) -> None:
+    with writing(partial, path) as root:
+        _write(root, rays, starts, version)
+
+
 def write_cfradial(
     rays: xr.Dataset, path: PathLike, *, version: int | None = None, inputs: Iterable[PathLike] = ()
 ) -> None:
@@ -160,7 +168,7 @@ def write_cfradial(
     wherever the ranges change. None takes version 1 if the rays allow it. The attributes ``latitude``,
     ``longitude`` and ``altitude`` place the lidar. Flagged values are written, beside their flags.
     """
-    rays = require_rays(rays)
+    rays = require_rays(rays).compute()  # lazy data cannot be read while the file is written
     ranges = rays["range"].values
     if version not in (None, 1, 2):
         raise InputError(f"version must be 1, 2 or None, not {version!r}")
@@ -182,10 +190,5 @@ def write_cfradial(
         raise InputError(
             f"these rays need {starts.size} groups, but {MOST_GROUPS} is the limit; write shorter parts"
         )
-    with atomic_path(path, inputs) as partial, LOCK:
-        partial.touch()  # netCDF-C reports every failure to create a file as a lack of permission
-        try:
-            with netCDF4.Dataset(partial, "w") as root:
-                _write(root, rays, starts, version)
-        except (AttributeError, RuntimeError, TypeError, ValueError) as error:
-            raise FileError(path, f"cannot be written: {str(error).splitlines()[0]}") from error
+    with atomic_path(path, inputs) as partial:
+        _write_file(partial, path, rays, starts, version)
