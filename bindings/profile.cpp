@@ -71,19 +71,6 @@ py::tuple window_moments(const Dense<double>& series, const Dense<Index>& first,
   return py::make_tuple(count, mean, variance, of_mean);
 }
 
-Array<bool> series_outliers(const Dense<float>& series, const Dense<Index>& stretch, Index reach,
-                            double least, double limit, std::optional<int> threads) {
-  const auto in = view<2>(series);
-  Array<bool> result({in.shape[0], in.shape[1]});
-  const auto out = mutable_view<2>(result);
-  const auto stretches = span(stretch);
-  {
-    const ReleaseGil release;
-    profile::mark_outliers(in, stretches, reach, least, limit, out, execution(threads));
-  }
-  return result;
-}
-
 template <class T>
 void define_wind_fit(py::module_& module) {
   module.def("fit", &fit_winds<T>, "velocity"_a.noconvert(), "weights"_a, "beam"_a, "scans"_a, "limits"_a,
@@ -98,7 +85,6 @@ const Submodule submodule("profile", [](py::module_& module) {
   define_wind_fit<double>(module);
   module.def("scan_starts", &scan_starts);
   module.def("moments", &window_moments);
-  module.def("outliers", &series_outliers);
   module.attr("FILL_SPEED") = profile::kFillSpeed;
 });
 

@@ -10,7 +10,7 @@ from ._base import checks
 from ._base.checks import Duration, Floats
 from ._base.errors import InputError
 from ._base.time import seconds_since
-from ._core import profile as _core
+from ._core import quality as _core
 from ._forms.conventions import attributes, flag_attributes
 from ._forms.pointing import Indices, Pointing, on_gates
 from ._forms.rays import RayFlag, good_velocity, require_rays
@@ -28,8 +28,8 @@ __all__ = [
     "velocity_jumps",
 ]
 
-_SAME_BEAM = 5.0  # degrees between rays whose velocities can be compared
-_BLIND_RANGE = 90.0  # metres, for instruments that report the gates in their outgoing pulse
+_SAME_BEAM = 5.0  # degrees: the velocities of rays this close in direction can be compared
+_BLIND_RANGE = 90.0  # metres, for instruments whose first gates overlap the outgoing pulse
 _BLIND_FORMATS = ("halo", "arm", "galion")
 
 
@@ -82,28 +82,28 @@ def low_snr(rays: xr.Dataset, min_snr: float) -> xr.Dataset:
 
 
 def snr_threshold(rays: xr.Dataset) -> float | None:
-    """The SNR, in dB, below which these rays turn to noise; None if the unflagged ones never do.
+    """The SNR, in dB, below which the velocities are noise. None if no unflagged values are that weak.
 
     Noise fills the whole span of velocities. The threshold is where the share of values that differ by over
     4 m/s from the gate before them falls to 5 %, so it needs no knowledge of the instrument.
     """
     rays = require_rays(rays)
-    every = -(-rays["radial_velocity"].size // 2_000_000) | 1  # odd, so as not to follow one beam of a pair
+    every = -(-rays["radial_velocity"].size // 2_000_000) | 1  # odd, to sample both of two alternating beams
     rays = rays.isel(time=slice(None, None, every))
     step, snr = np.abs(np.diff(good_velocity(rays), axis=1)), _snr(rays)[:, 1:]
     known = np.isfinite(step) & np.isfinite(snr)
     edges = np.arange(-100, 100.1, 0.5)
     excess = np.histogram(np.clip(snr[known], -100, 99), edges, weights=(step[known] > 4) - 0.05)[0].cumsum()
-    # A few spikes among the weakest values make no threshold.
+    # A few spikes among the weakest values are not enough to set a threshold.
     return float(edges[excess.argmax() + 1]) if excess.max() > 5 else None
 
 
 def instrument_status(
     rays: xr.Dataset, good: ArrayLike | None = None, *, min_confidence: float | None = None
 ) -> xr.Dataset:
-    """Flags what the instrument doubts. ``open_lidar`` has done so for the status that a file records.
+    """Flags values by the instrument's own status. ``open_lidar`` already applies a status in the file.
 
-    `good` is true for sound values: an array on (time, range), or a DataArray on either or both.
+    `good` is true for valid values: an array on (time, range), or a DataArray on either or both.
     `min_confidence` is the least ``confidence_index`` of a WindCube Scan, in per cent.
     """
     rays = require_rays(rays)
@@ -139,7 +139,7 @@ def hard_targets(
 
     An echo is strong if its SNR reaches `min_snr` or, without that, is `prominence` dB above the gates
     100 m (at least two gates) before and behind it. It stands still if it is within `max_speed` of zero.
-    Beams above `max_elevation` are spared, because there such an echo is a cloud.
+    Beams above `max_elevation` are not tested, because there such an echo is a cloud.
     """
     rays = require_rays(rays)
     snr = _snr(rays)
@@ -151,13 +151,13 @@ def hard_targets(
     rise = checks.positive("prominence", prominence)
     spacing = np.abs(np.diff(np.atleast_2d(rays["range"].values)[0]))
     spacing = spacing[spacing > 0]
-    reach = max(2, math.ceil(100 / np.median(spacing))) if spacing.size else 2
-    ray, gate = np.nonzero(still[:, reach:])
-    gate += reach
+    offset = max(2, math.ceil(100 / np.median(spacing))) if spacing.size else 2
+    ray, gate = np.nonzero(still[:, offset:])
+    gate += offset
     floor, last = snr[ray, gate] - rise, snr.shape[1] - 1
-    behind = np.where(gate + reach <= last, snr[ray, np.minimum(gate + reach, last)], np.nan)
+    behind = np.where(gate + offset <= last, snr[ray, np.minimum(gate + offset, last)], np.nan)
     strong = np.zeros(snr.shape, bool)
-    strong[ray, gate] = (snr[ray, gate - reach] <= floor) & ~(behind > floor)
+    strong[ray, gate] = (snr[ray, gate - offset] <= floor) & ~(behind > floor)
     return _marked(rays, RayFlag.HARD_TARGET, strong, hard_target_prominence=rise)
 
 
@@ -172,7 +172,10 @@ def velocity_jumps(
     """
     rays = require_rays(rays)
     least = checks.positive("max_jump", max_jump)
-    return _marked(rays, RayFlag.VELOCITY_JUMP, _in_time(rays, 3, least, 0, max_gap, threads), max_jump=least)
+    found = _outliers_in_time(
+        rays, half_width=3, min_deviation=least, limit=0, max_gap=max_gap, threads=threads
+    )
+    return _marked(rays, RayFlag.VELOCITY_JUMP, found, max_jump=least)
 
 
 def spikes(
@@ -192,10 +195,19 @@ def spikes(
     rays = require_rays(rays)
     limit, least = checks.positive("limit", limit), checks.number("min_spike", min_spike, 0)
     if checks.choice("along", along, ("time", "beam")) == "time":
-        found = _in_time(rays, 7, least, limit, max_gap, threads)
+        found = _outliers_in_time(
+            rays, half_width=7, min_deviation=least, limit=limit, max_gap=max_gap, threads=threads
+        )
     else:
-        series = _single(rays).T
-        found = _core.outliers(series, np.zeros(len(series), np.intp), 7, least, limit, threads).T
+        series = _float32_velocity(rays).T
+        found = _core.outliers(
+            series,
+            np.zeros(len(series), np.intp),
+            half_width=7,
+            min_deviation=least,
+            limit=limit,
+            threads=threads,
+        ).T
     return _marked(rays, RayFlag.SPIKE, found, spike_limit=limit)
 
 
@@ -236,13 +248,13 @@ def _marked(rays: xr.Dataset, bit: RayFlag, where: NDArray[np.bool_], **settings
     return marked.assign_attrs({f"quality_{name}": value for name, value in settings.items()})
 
 
-def _single(rays: xr.Dataset) -> Floats:
+def _float32_velocity(rays: xr.Dataset) -> Floats:
     with np.errstate(over="ignore"):
         return good_velocity(rays).astype(np.float32, copy=False)
 
 
 def _series(rays: xr.Dataset, max_gap: Duration) -> tuple[Indices, Indices]:
-    """An order of the rays in which comparable ones follow each other, and the number of each such series."""
+    """An order that sorts the rays into time series of one direction, and each sorted ray's series."""
     pointing = Pointing.of(rays)
     vectors = pointing.vectors()
 
@@ -258,10 +270,17 @@ def _series(rays: xr.Dataset, max_gap: Duration) -> tuple[Indices, Indices]:
     return order, np.cumsum(np.insert(ends, 0, False))
 
 
-def _in_time(
-    rays: xr.Dataset, reach: int, least: float, limit: float, max_gap: Duration, threads: int | None
+def _outliers_in_time(
+    rays: xr.Dataset,
+    half_width: int,
+    min_deviation: float,
+    limit: float,
+    max_gap: Duration,
+    threads: int | None,
 ) -> NDArray[np.bool_]:
     order, series = _series(rays, max_gap)
     found = np.empty(rays["radial_velocity"].shape, bool)
-    found[order] = _core.outliers(_single(rays)[order], series, reach, least, limit, threads)
+    found[order] = _core.outliers(
+        _float32_velocity(rays)[order], series, half_width, min_deviation, limit, threads
+    )
     return found

@@ -39,6 +39,3 @@ def scan_starts(azimuth: Floats, tolerance: float, known: NDArray[np.bool_], /) 
 def moments(
     series: Floats, first: NDArray[np.intp], stop: NDArray[np.intp], error: bool, threads: int | None, /
 ) -> tuple[NDArray[np.int32], Floats, Floats, Floats]: ...
-def outliers(
-    series: Floats, stretch: NDArray[np.intp], reach: int, least: float, limit: float, threads: int | None, /
-) -> NDArray[np.bool_]: ...

@@ -6,7 +6,7 @@ import weakref
 import numpy as np
 
 from .._base.checks import Floats
-from .._core import structure, weighting
+from .._core import turbulence, weighting
 from ._field import Field
 
 _LINES = 64  # of a level, in each direction
@@ -22,11 +22,12 @@ _measured: weakref.WeakKeyDictionary[Field, dict[tuple[int, int], float]] = weak
 @functools.cache
 def _model_ratios() -> Floats:
     """The mean square of third differences over that of second ones, for each of `_LENGTHS`."""
-    along = np.array([1.0, 0, 0, 0, 0, 0, 0, 0, 1])
+    along = np.zeros(1, turbulence.GEOMETRY)
+    along["step"], along["cos_elevation"] = (1, 0, 0), 1
     ratios = []
     for length in _LENGTHS:
-        probe = structure.Probe(weighting.Weighting.point(), 0.0, _OUTER_SCALE, length)
-        (covariance,) = structure.StructureModel(probe, along, np.arange(4.0), False).evaluate(
+        probe = turbulence.Probe(weighting.Weighting.point(), 0.0, _OUTER_SCALE, length)
+        (covariance,) = turbulence.StructureModel(probe, along, np.arange(4.0), False).evaluate(
             np.array([_OUTER_SCALE])
         )
         ratios.append(covariance @ [20, -30, 12, -2] / (covariance @ [6, -8, 2, 0]))

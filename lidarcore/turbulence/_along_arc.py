@@ -13,10 +13,18 @@ from .._base.time import seconds_since
 from .._forms.conventions import variable
 from .._forms.rays import good_velocity
 from .._forms.windows import Windows, accumulation_time
-from ._layout import Layout, common_ranges, gate_coords, geometry, per_ray, through_air
+from ._layout import (
+    Layout,
+    air_relative_velocity,
+    common_ranges,
+    gate_coords,
+    make_blocks,
+    make_geometries,
+    per_ray,
+)
 from ._wind import Wind
 
-_SECTOR = 60.0  # degrees over which the angle between wind and beam counts as one
+_SECTOR = 60.0  # degrees: within a sector, the angle between wind and beam is taken to be constant
 _SECTOR_RAYS, _LEAST_RAYS = 12, 6
 _SAME_AZIMUTH = 20.0  # degrees: sectors this close share a model
 
@@ -24,7 +32,7 @@ _SAME_AZIMUTH = 20.0  # degrees: sectors this close share a model
 def _sectors(
     turns: Floats, steps: Floats, windows: Windows
 ) -> tuple[NDArray[np.intp], NDArray[np.intp], float]:
-    """The first ray and the length of each run of evenly spaced rays, and the degrees between them."""
+    """Cuts evenly spaced rays into sectors. Returns their first rays, their lengths and the azimuth step."""
     moves = np.abs(turns[np.abs(turns) > 1e-3])
     if moves.size < _LEAST_RAYS - 1:
         raise InputError(
@@ -49,7 +57,10 @@ def _sectors(
 
 
 def _remove_mean_wind(velocity: Floats, azimuth: Floats, windows: Windows) -> Floats:
-    """Subtracts each window's and gate's sine wave in place, and returns its east and north amplitude."""
+    """Fits the mean wind, a sine in azimuth, in each window and gate, and subtracts it in place.
+
+    Returns its east and north amplitudes, on (window, gate, 2).
+    """
     amplitudes = np.full((windows.starts.size, velocity.shape[1], 2), np.nan)
     for window in np.flatnonzero(windows.counts):
         rows = slice(*windows.edges[window : window + 2])
@@ -81,48 +92,70 @@ def along_arc(rays: xr.Dataset, windows: Windows, wind: Wind) -> Layout:
     speed = np.where(np.isnan(speed), np.hypot(east, north) / max(abs(np.cos(elevation)), 0.05), speed)
     direction = np.where(np.isnan(direction), np.arctan2(-east, -north), direction)
 
-    # Sectors of one window that look the same way, and turn the same way, are the rows of one block.
+    # Sectors with the same window, azimuth, sense of rotation and length become the rows of one block.
     sign = np.sign(turns[first]).astype(np.intp)
     middle = degrees[first] + sign * spacing * (length - 1) / 2
     bearing = np.rint(middle % 360 / _SAME_AZIMUTH).astype(np.intp)
-    keys = np.stack([np.searchsorted(windows.edges, first, "right") - 1, bearing, sign, length], 1)
-    kinds, kind, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
-    order = np.argsort(kind, kind="stable")
+    sector_window = np.searchsorted(windows.edges, first, "right") - 1
+    keys = np.stack([sector_window, bearing, sign, length], 1)
+    _, first_of_group, group, counts = np.unique(
+        keys, axis=0, return_index=True, return_inverse=True, return_counts=True
+    )
+    order = np.argsort(group, kind="stable")
     index = np.minimum(first[order, None] + np.arange(length.max()), time.size - 1)
     values = np.ascontiguousarray(np.moveaxis(velocity[index], 2, 0)).reshape(-1, length.max())
 
     def mean(each: Floats) -> Floats:
-        return (np.bincount(kind, each) / counts)[:, None]
+        return (np.bincount(group, each) / counts)[:, None]
 
-    window, step = kinds[:, 0], np.radians(spacing) * kinds[:, 2:3]
+    window, step = sector_window[first_of_group], np.radians(spacing) * sign[first_of_group, None]
     interval = mean((time[first + length - 1] - time[first]) / (length - 1))
     duration = np.minimum(accumulation_time(rays), interval)
     if "azimuth_span" in rays.variables:
         swept = np.radians(mean(per_ray(rays, "azimuth_span")[first + length // 2]))
     else:  # the scanner stops for each ray of a VAD, and not in a PPI
         swept = step * duration / interval * (rays.attrs.get("scan_type") != "vad")
-    moving = through_air(speed[window], direction[window], np.radians(mean(middle % 360)), elevation)
-    moving = np.nan_to_num(moving)
-    travel = moving * duration[..., None]
+    relative = air_relative_velocity(
+        speed[window], direction[window], np.radians(mean(middle % 360)), elevation
+    )
+    relative = np.nan_to_num(relative)
+    travel = relative * duration[..., None]
     travel[..., 1] += np.nan_to_num(ranges) * np.cos(elevation) * swept
-    geometries = geometry(moving * interval[..., None], travel, ranges, step, np.cos(elevation))
+    geometries = make_geometries(
+        step=relative * interval[..., None],
+        travel=travel,
+        ranges=ranges,
+        turn=step,
+        cos_elevation=np.cos(elevation),
+    )
 
     gate = np.arange(ranges.size)
     cell, end_row = window[:, None] * ranges.size + gate, np.cumsum(counts)[:, None] + gate * first.size
-    columns = cell, end_row - counts[:, None], end_row, 0, kinds[:, 3:]
-    blocks = np.stack(np.broadcast_arrays(*columns), -1).reshape(-1, 5)
-    by_cell = np.argsort(blocks[:, 0], kind="stable")
+    blocks = make_blocks(
+        cell=cell,
+        first_row=end_row - counts[:, None],
+        end_row=end_row,
+        first_column=0,
+        length=length[first_of_group, None],
+    )
+    by_cell = np.argsort(blocks["cell"], kind="stable")
     mean_travel = np.zeros((*speed.shape, 3))
     mean_travel[..., 1] = np.nan_to_num(ranges) * np.cos(elevation) * np.abs(swept).mean()
     return Layout(
-        values,
-        np.broadcast_to(np.uint16(0), values.shape),
-        blocks[by_cell],
-        geometries[by_cell],
-        geometry(np.zeros(3), mean_travel, ranges, np.radians(spacing), np.cos(elevation)),
-        windows,
-        gate_coords(ranges, heights, windows),
-        spacing,
-        variable("lag in azimuth", "degree"),
-        speed,
+        values=values,
+        flags=np.broadcast_to(np.uint16(0), values.shape),
+        blocks=blocks[by_cell],
+        geometries=geometries[by_cell],
+        cell_geometries=make_geometries(
+            step=0.0,
+            travel=mean_travel,
+            ranges=ranges,
+            turn=np.radians(spacing),
+            cos_elevation=np.cos(elevation),
+        ),
+        windows=windows,
+        coords=gate_coords(ranges, heights, windows),
+        lag_step=spacing,
+        lag_attrs=variable("lag in azimuth", "degree"),
+        wind_speed=speed,
     )

@@ -9,16 +9,16 @@ from .._base.checks import Floats
 from .._base.errors import InputError
 from .._forms.conventions import variable
 from .._forms.windows import Windows, accumulation_time
-from ._layout import Layout, geometry, per_ray, samples, through_air
+from ._layout import Layout, air_relative_velocity, make_blocks, make_geometries, per_ray, samples
 from ._wind import Wind
 
-_LOOKED_AT = 64  # rays of each window, which tell where the signal ends and how the beam moves
-_GOLDEN = (5**0.5 - 1) / 2  # spreads them so that no cycle of beams falls in step
-_TRAVEL_STEPS = 10  # to a gate spacing; windows with nearly equal travel then share a model
+_SAMPLED_RAYS = 64  # from each window, to find where the signal ends and how the beam moves
+_GOLDEN = (5**0.5 - 1) / 2  # offsets the sampled rays, so that they do not alias with a cycle of beams
+_TRAVEL_STEPS = 10  # travel is rounded to a tenth of the gate spacing, so that similar windows share a model
 
 
 def gate_spacing(ranges: Floats) -> float:
-    """The one distance between neighbouring gates. Ranges may be rounded, by up to 1 % of it."""
+    """The distance between neighbouring gates, which must be even. Rounding of up to 1 % is accepted."""
     steps = np.diff(ranges)
     steps = steps[np.isfinite(steps)]
     if steps.size == 0:
@@ -33,17 +33,17 @@ def gate_spacing(ranges: Floats) -> float:
     return abs(spacing)
 
 
-def _chosen_rays(windows: Windows) -> tuple[NDArray[np.intp], Floats]:
-    """On (window, choice): rays, and weights that add up to 1 in each window that has any."""
+def _sample_rays(windows: Windows) -> tuple[NDArray[np.intp], Floats]:
+    """A sample of each window's rays, and weights that add up to 1 unless the window is empty."""
     counts = windows.counts[:, None]
-    order = np.arange(min(_LOOKED_AT, counts.max()))
+    order = np.arange(min(_SAMPLED_RAYS, counts.max()))
     spread = ((order + order * _GOLDEN % 1) * counts / order.size).astype(np.intp)
     index = windows.edges[:-1, None] + np.where(counts > order.size, spread, order)
     return np.minimum(index, windows.edges[-1] - 1), (order < counts) / np.clip(counts, 1, order.size)
 
 
-def _usable_stretch(present: Floats, min_valid: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """From the first to the last gate that has enough values; all gates if none has."""
+def _usable_gates(present: Floats, min_valid: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The first gate with enough values, and the one after the last. If none has enough, all gates."""
     usable = (present >= min_valid - 1e-6) & (present > 0)
     return usable.argmax(axis=1), usable.shape[1] - usable[:, ::-1].argmax(axis=1)
 
@@ -52,10 +52,10 @@ def along_beam(rays: xr.Dataset, windows: Windows, wind: Wind, min_valid: float)
     velocity, flags = samples(rays)
     ranges = np.atleast_2d(checks.floats("range", rays["range"].values))
     spacing = gate_spacing(ranges)
-    index, weight = _chosen_rays(windows)
+    index, weight = _sample_rays(windows)
     chosen = velocity[index]
     good = np.isfinite(chosen) & (flags[index] == 0)
-    first, end = _usable_stretch((weight.astype(np.float32)[:, None] @ good)[:, 0], min_valid)
+    first, end = _usable_gates((weight.astype(np.float32)[:, None] @ good)[:, 0], min_valid)
 
     def mean(values: Floats) -> Floats:
         return np.einsum("wr,wr...->w...", weight, values)
@@ -69,24 +69,38 @@ def along_beam(rays: xr.Dataset, windows: Windows, wind: Wind, min_valid: float)
     )
     height = mean(per_ray(rays, "lidar_z")[index] + middle[:, None] * np.sin(elevation))
     speed, direction = wind.at(windows, middle[:, None], height[:, None])
-    moving = through_air(speed, direction, azimuth, elevation)
-    unknown = np.isnan(moving[:, 0, 0])
+    relative = air_relative_velocity(speed, direction, azimuth, elevation)
+    unknown = np.isnan(relative[:, 0, 0])
     if unknown.any():
-        # The rays know the wind along the beam, and what they leave of a given speed lies across it.
+        # Without a direction, the rays give the wind along the beam. The rest of the speed is across it.
         some = slice(None, None, max(1, good.shape[2] // 8))
         radial = np.where(good[..., some], chosen[..., some], 0).sum(axis=2, dtype=np.float64)
         radial = np.clip(radial / np.maximum(good[..., some].sum(axis=2), 1), -200, 200)
         across = np.sqrt(np.fmax(speed**2 - radial**2, 0))
-        moving[unknown] = np.stack([-radial, 0 * across, across], -1)[unknown]
+        relative[unknown] = np.stack([-radial, 0 * across, across], -1)[unknown]
     swept = np.stack([0 * azimuth, azimuth_span * np.cos(elevation), elevation_span], -1)
-    squares = mean((moving * accumulation_time(rays) + middle[:, None, None] * swept) ** 2)
+    squares = mean((relative * accumulation_time(rays) + middle[:, None, None] * swept) ** 2)
     travel = np.sqrt(np.stack([squares[:, 0], squares[:, 1] + squares[:, 2], 0 * middle], -1))
     travel = np.rint(travel * _TRAVEL_STEPS / spacing) * spacing / _TRAVEL_STEPS
 
-    typical = geometry([spacing, 0, 0], travel, 0.0)
-    blocks = np.stack([np.arange(first.size), windows.edges[:-1], windows.edges[1:], first, end], 1)
+    cell_geometries = make_geometries(step=[spacing, 0, 0], travel=travel)
+    blocks = make_blocks(
+        cell=np.arange(first.size),
+        first_row=windows.edges[:-1],
+        end_row=windows.edges[1:],
+        first_column=first,
+        length=end - first,
+    )
     filled = windows.counts > 0
-    lag = variable("separation along the beam", "m")
     return Layout(
-        velocity, flags, blocks[filled], typical[filled], typical, windows, {}, spacing, lag, speed[:, 0]
+        values=velocity,
+        flags=flags,
+        blocks=blocks[filled],
+        geometries=cell_geometries[filled],
+        cell_geometries=cell_geometries,
+        windows=windows,
+        coords={},
+        lag_step=spacing,
+        lag_attrs=variable("separation along the beam", "m"),
+        wind_speed=speed[:, 0],
     )

@@ -12,14 +12,23 @@ from .._base.errors import InputError
 from .._base.time import seconds_since
 from .._forms.conventions import variable
 from .._forms.windows import Windows, accumulation_time
-from ._layout import Layout, common_ranges, gate_coords, geometry, per_ray, samples, through_air
+from ._layout import (
+    Layout,
+    air_relative_velocity,
+    common_ranges,
+    gate_coords,
+    make_blocks,
+    make_geometries,
+    per_ray,
+    samples,
+)
 from ._wind import Wind
 
-_LEAST_SPEED = 0.2  # m/s: in less, eddies change before they pass
-_WIDEST_WANDER = 2.0  # degrees from a window's mean direction
+_LEAST_SPEED = 0.2  # m/s: in a weaker wind, Taylor's hypothesis fails
+_MOST_DEVIATION = 2.0  # degrees from a window's mean direction
 _STEEP = 85.0  # degrees: above it, the wind's direction hardly matters
 _LONGEST_SERIES = 1_000_000
-_SPARSEST = 20  # slots to a ray; a window with more could pass no rule on gaps
+_SPARSEST = 20  # time steps for each ray; a sparser window is nearly all gaps, and is skipped
 
 
 def _beam_angles(rays: xr.Dataset, windows: Windows) -> tuple[Floats, Floats]:
@@ -30,32 +39,34 @@ def _beam_angles(rays: xr.Dataset, windows: Windows) -> tuple[Floats, Floats]:
         return np.radians(azimuth[0]) * ones, np.radians(elevation[0]) * ones
     beam = unit_vectors(azimuth, elevation)
     mean = windows.mean(beam)
-    if (np.linalg.norm(beam - np.repeat(mean, windows.counts, 0), axis=1) > np.radians(_WIDEST_WANDER)).any():
+    if (
+        np.linalg.norm(beam - np.repeat(mean, windows.counts, 0), axis=1) > np.radians(_MOST_DEVIATION)
+    ).any():
         raise InputError(
-            f"lags in time need a fixed beam, but this one turns by over {_WIDEST_WANDER:g}° in a window: "
+            f"lags in time need a fixed beam, but this one turns by over {_MOST_DEVIATION:g}° in a window: "
             "select the rays of one direction, or take lags along the beam or the arc"
         )
     return np.arctan2(mean[:, 0], mean[:, 1]), np.arctan2(mean[:, 2], np.hypot(mean[:, 0], mean[:, 1]))
 
 
-def _slots(time: Floats, windows: Windows) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
-    """Each ray's place in its window's even series, and each series' length and interval."""
-    slots = np.zeros(time.size, np.intp)
+def _regular_grid(time: Floats, windows: Windows) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
+    """Each ray's index on its window's regular time grid, and each grid's length and time step."""
+    grid_index = np.zeros(time.size, np.intp)
     lengths, intervals = np.zeros(windows.starts.size, np.intp), np.full(windows.starts.size, np.nan)
     for window, (first, end) in enumerate(itertools.pairwise(windows.edges)):
         if end - first < 2:
             continue
         steps = np.diff(time[first:end])
         usual = np.partition(steps, (steps.size - 1) // 2)[(steps.size - 1) // 2]
-        usual = steps[steps < 1.5 * usual].mean()  # stamps may be rounded
-        places = np.cumsum(np.maximum(np.rint(steps / usual), 1))
-        if places[-1] >= _SPARSEST * (end - first):
+        usual = steps[steps < 1.5 * usual].mean()  # a mean, because time stamps may be rounded
+        indices = np.cumsum(np.maximum(np.rint(steps / usual), 1))
+        if indices[-1] >= _SPARSEST * (end - first):
             continue
-        if places[-1] >= _LONGEST_SERIES:
+        if indices[-1] >= _LONGEST_SERIES:
             raise InputError(f"a window holds over {_LONGEST_SERIES} samples in time: choose a shorter one")
-        slots[first + 1 : end], lengths[window] = places, places[-1] + 1
-        intervals[window] = (time[end - 1] - time[first]) / places[-1]
-    return slots, lengths, intervals
+        grid_index[first + 1 : end], lengths[window] = indices, indices[-1] + 1
+        intervals[window] = (time[end - 1] - time[first]) / indices[-1]
+    return grid_index, lengths, intervals
 
 
 def _platform_velocity(rays: xr.Dataset, time: Floats, windows: Windows) -> tuple[Floats, ...]:
@@ -70,12 +81,14 @@ def along_time(rays: xr.Dataset, windows: Windows, wind: Wind, needs_direction: 
     azimuth, elevation = (angle[:, None] for angle in _beam_angles(rays, windows))
     heights = windows.mean(per_ray(rays, "lidar_z"))[:, None] + ranges * np.sin(elevation)
     time = seconds_since(rays["time"].values, windows.starts[0])
-    slots, lengths, intervals = _slots(time, windows)
+    grid_index, lengths, intervals = _regular_grid(time, windows)
     starts = np.cumsum(lengths) - lengths
     if (lengths != windows.counts).any():
         kept = np.repeat(lengths > 0, windows.counts)
         even = np.full((lengths.sum(), ranges.size), np.nan, velocity.dtype)
-        even[(slots + np.repeat(starts, windows.counts))[kept]] = np.where(flags == 0, velocity, np.nan)[kept]
+        even[(grid_index + np.repeat(starts, windows.counts))[kept]] = np.where(flags == 0, velocity, np.nan)[
+            kept
+        ]
         velocity, flags = even, np.broadcast_to(np.uint16(0), even.shape)
 
     speed, direction = wind.at(windows, ranges, heights)
@@ -89,30 +102,41 @@ def along_time(rays: xr.Dataset, windows: Windows, wind: Wind, needs_direction: 
         np.isnan(direction) & (steep | (not needs_direction)), azimuth + np.pi / 2, direction
     )
     east, north = (part[:, None] for part in _platform_velocity(rays, time, windows))
-    moving = through_air(speed, direction, azimuth, elevation)
-    moving += through_air(np.hypot(east, north), np.arctan2(east, north), azimuth, elevation)
-    no_wind = ~(np.linalg.norm(moving, axis=2) >= _LEAST_SPEED)
-    moving[no_wind] = 1.0
-    # Without a turn only the distance across the beam counts, and equal rows share one model.
-    moving = np.stack([abs(moving[..., 0]), np.hypot(moving[..., 1], moving[..., 2]), 0 * moving[..., 0]], -1)
+    relative = air_relative_velocity(speed, direction, azimuth, elevation)
+    relative += air_relative_velocity(np.hypot(east, north), np.arctan2(east, north), azimuth, elevation)
+    no_wind = ~(np.linalg.norm(relative, axis=2) >= _LEAST_SPEED)
+    relative[no_wind] = 1.0
+    # For a fixed beam the direction across it does not matter. Dropping it lets more cells share a model.
+    relative = np.stack(
+        [abs(relative[..., 0]), np.hypot(relative[..., 1], relative[..., 2]), 0 * relative[..., 0]], -1
+    )
     usual = float(np.nanmedian(intervals)) if (lengths > 0).any() else 1.0
     interval = np.nan_to_num(intervals, nan=usual)[:, None, None]
-    typical = geometry(moving * interval, moving * np.minimum(accumulation_time(rays), interval), ranges)
+    cell_geometries = make_geometries(
+        step=relative * interval,
+        travel=relative * np.minimum(accumulation_time(rays), interval),
+        ranges=ranges,
+    )
 
     window, gate = np.divmod(np.arange(speed.size), ranges.size)
-    blocks = np.stack([np.arange(speed.size), gate, gate + 1, starts[window], (starts + lengths)[window]], 1)
+    blocks = make_blocks(
+        cell=np.arange(speed.size),
+        first_row=gate,
+        end_row=gate + 1,
+        first_column=starts[window],
+        length=lengths[window],
+    )
     used = lengths[window] > 0
-    coords, lag = gate_coords(ranges, heights, windows), variable("lag in time", "s")
     return Layout(
-        velocity.T,
-        flags.T,
-        blocks[used],
-        typical[used],
-        typical,
-        windows,
-        coords,
-        usual,
-        lag,
-        speed,
-        no_wind.ravel(),
+        values=velocity.T,
+        flags=flags.T,
+        blocks=blocks[used],
+        geometries=cell_geometries[used],
+        cell_geometries=cell_geometries,
+        windows=windows,
+        coords=gate_coords(ranges, heights, windows),
+        lag_step=usual,
+        lag_attrs=variable("lag in time", "s"),
+        wind_speed=speed,
+        no_wind=no_wind.ravel(),
     )

@@ -1,4 +1,4 @@
-"""Estimates that fit no filtered model, to hold `retrieve` against."""
+"""Simpler estimates that ignore the range weighting, as checks on `retrieve`."""
 
 import json
 import math
@@ -16,11 +16,11 @@ from ._flags import TurbulenceFlag
 from ._structure_fit import linear_noise
 from ._wind import WindValue
 
-_KOLMOGOROV_1D = 0.55  # of the spectrum along the wind, as the variance method takes it
+_KOLMOGOROV_1D = 0.55  # the constant of the longitudinal spectrum that O'Connor's method uses
 
 
 def _result(statistics: xr.Dataset, values: dict[str, Floats], failure: Any, **settings: Any) -> xr.Dataset:
-    """`failure` is the flag of a cell that has enough data and yet no value."""
+    """The Dataset of `values`. Cells that have enough data but no value get the flag `failure`."""
     settings = json.loads(statistics.attrs["settings"]) | settings
     valid = statistics["valid_fraction"]
     few = (valid.values == 0) | (valid.values < settings["min_valid"])
@@ -39,7 +39,7 @@ def _failure(statistics: xr.Dataset) -> Any:
 
 
 def _extrapolated(covariance: Floats, lags: int) -> Floats:
-    """ν of the line ν - k τ^(2/3) through the first lags."""
+    """The covariance ν at lag 0, from a fit of ν - k τ^(2/3) to the lags from 1 to `lags`."""
     if covariance.shape[-1] <= lags:
         return np.full(covariance.shape[:-1], np.nan)
     basis = np.stack([np.ones(lags), np.arange(1, lags + 1) ** (2 / 3)], 1)
@@ -49,7 +49,7 @@ def _extrapolated(covariance: Floats, lags: int) -> Floats:
 def _in_time(
     rays: xr.Dataset, window: Duration | None, samples: int, seconds: float, **options: Any
 ) -> xr.Dataset:
-    """Statistics that reach over at least so many samples and so many seconds."""
+    """Lag statistics in time, up to the longer of `samples` time steps and `seconds`."""
     interval = float(lag_statistics(rays, "time", window, max_lag=1e-9, **options)["lag"].values[:2].max())
     return lag_statistics(rays, "time", window, max_lag=max(samples * interval, seconds, 1e-9), **options)
 
@@ -97,13 +97,13 @@ def variance_method(
     rays, window, wind_speed, wind
         As in `retrieve` for lags in time. σ² is the mean over all stretches within a window.
     duration
-        Of a stretch.
+        The length in time of each stretch.
     noise_variance
         In m² s⁻². None takes it from `noise_extrapolation`, and no less than 0.
     beam_divergence
         The full angle, in degrees.
     **options
-        Go to `lag_statistics`.
+        Passed to `lag_statistics`.
     """
     if wind_speed is None and wind is None:
         raise InputError("the variance method needs the mean wind: pass wind_speed or wind")
@@ -133,21 +133,21 @@ def variance_method(
     return _result(statistics, values, _failure(statistics), **settings)
 
 
-def _first_zero(correlation: Floats, distance: Floats, before: Any) -> Floats:
-    """Trapezoids, and a triangle for the last piece."""
+def _first_zero(correlation: Floats, distance: Floats, before_zero: Any) -> Floats:
+    """The integral of the correlation up to its first zero, by the trapezoidal rule."""
     left, right = correlation[..., :-1], correlation[..., 1:]
     with np.errstate(invalid="ignore", divide="ignore"):
-        heights = np.where(before[..., 1:], left + right, left**2 / (left - right))
-    return np.where(before[..., :-1], heights * np.diff(distance) / 2, 0).sum(axis=-1)
+        heights = np.where(before_zero[..., 1:], left + right, left**2 / (left - right))
+    return np.where(before_zero[..., :-1], heights * np.diff(distance) / 2, 0).sum(axis=-1)
 
 
-def _exponential(correlation: Floats, distance: Floats, before: Any, start: Floats) -> Floats:
+def _exponential(correlation: Floats, distance: Floats, before_zero: Any, start: Floats) -> Floats:
     """The least-squares L of exp(-s / L), by Gauss-Newton steps in ln L."""
     scale = start
     for _ in range(50):
-        x = np.where(before, distance, 0) / scale[..., None]
+        x = np.where(before_zero, distance, 0) / scale[..., None]
         curve = np.exp(-x)
-        slope, residual = x * curve, np.where(before, correlation - curve, 0)
+        slope, residual = x * curve, np.where(before_zero, correlation - curve, 0)
         with np.errstate(invalid="ignore", divide="ignore"):
             step = np.clip((slope * residual).sum(axis=-1) / (slope**2).sum(axis=-1), -1, 1)
         scale = scale * np.exp(step)
@@ -166,9 +166,9 @@ def integral_scales(
 ) -> xr.Dataset:
     """Integral scales in metres, straight from the measured autocorrelation (Brugger 2014, section 6.1).
 
-    A lidar's are too long; see `scale_overestimation`. `noise_variance` leaves lag 0 first: None takes it
-    from eq. 3.25, and no less than 0. `options` go to `lag_statistics`; lags in time need ``wind_speed`` or
-    ``wind``.
+    A lidar overestimates them; see `scale_overestimation`. `noise_variance` is first subtracted at lag 0.
+    None estimates it by eq. 3.25, as at least 0. `options` go to `lag_statistics`. Lags in time need
+    ``wind_speed`` or ``wind``.
 
     Returns
     -------
@@ -187,11 +187,13 @@ def integral_scales(
     else:
         covariance[..., 0] -= checks.number("noise_variance", noise_variance, 0)
     correlation = covariance / np.where(covariance[..., :1] > 1e-10, covariance[..., :1], np.nan)
-    before = np.logical_and.accumulate(correlation > 0, axis=-1)
-    area = np.where(before[..., 0] & ~before[..., -1], _first_zero(correlation, distance, before), np.nan)
+    before_zero = np.logical_and.accumulate(correlation > 0, axis=-1)
+    area = np.where(
+        before_zero[..., 0] & ~before_zero[..., -1], _first_zero(correlation, distance, before_zero), np.nan
+    )
     values = {
         "integral_scale_first_zero": area,
-        "integral_scale_exponential": _exponential(correlation, distance, before, area),
+        "integral_scale_exponential": _exponential(correlation, distance, before_zero, area),
     }
-    failure = np.where(before[..., -1], TurbulenceFlag.SCALE_UNDETERMINED, _failure(statistics))
+    failure = np.where(before_zero[..., -1], TurbulenceFlag.SCALE_UNDETERMINED, _failure(statistics))
     return _result(statistics, values, failure, noise_variance=noise_variance)

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 from .._base import checks
 from .._base.checks import Duration, Floats, Progress
 from .._base.errors import InputError
-from .._core import structure as core
+from .._core import turbulence as core
 from .._forms.conventions import finish
 from .._forms.rays import require_rays
 from .._forms.windows import split
 from ._along_arc import along_arc
 from ._along_beam import along_beam
 from ._along_time import along_time
-from ._layout import Layout
+from ._layout import Layout, sample_counts
 from ._wind import Wind, WindValue
 
 TREND_TERMS = {"none": 0, "mean": 1, "linear": 2}
@@ -42,7 +42,7 @@ def lay_out(
 
 
 def lags_within(layout: Layout, metres: float) -> int:
-    """How many lags reach that far in every cell that has a wind."""
+    """The number of lags needed to span `metres` in every cell that has a wind."""
     steps = layout.separation(np.array([1]))[:, 0]
     steps = steps[(steps > 0) if layout.no_wind is None else ~layout.no_wind]
     return int(min(layout.longest, max(3, metres / steps.min(initial=np.inf) + 1.000001)))
@@ -51,34 +51,38 @@ def lags_within(layout: Layout, metres: float) -> int:
 def measure(
     layout: Layout, lags: int, detrend: str, threads: int | None, progress: Progress | None
 ) -> dict[str, NDArray[np.number]]:
-    """The statistics of each cell, at the lags from 0."""
+    """The statistics of each cell at the first `lags` lags, starting with lag 0."""
     cells = layout.wind_speed.size
     if cells * lags > _MOST_RESULTS:
         raise InputError(f"{cells} series of {lags} lags are too many: choose a longer window, or fewer lags")
     structure, covariance = np.zeros((2, cells, lags))
-    pairs, places = np.zeros((cells, lags), np.int64), np.zeros(cells)
-    for own, batch in layout.batches():
-        cell, blocks = layout.blocks[batch, 0], layout.blocks[batch, 1:]
-        if cell.size:
-            (top, _, left, _), (_, bottom, _, right) = blocks.min(axis=0), blocks.max(axis=0)
-            part = slice(top, bottom), slice(left, right)
+    pairs, samples = np.zeros((cells, lags), np.int64), np.zeros(cells)
+    for batch_cells, batch in layout.batches():
+        blocks = layout.blocks[batch].copy()
+        if blocks.size:
+            top, left = blocks["first_row"].min(), blocks["first_column"].min()
+            part = np.s_[
+                top : blocks["end_row"].max(), left : (blocks["first_column"] + blocks["length"]).max()
+            ]
             values = np.array(layout.values[part], order="C")
             values[(layout.flags[part] != 0) | np.isinf(values)] = np.nan
-            found = core.lag_statistics(
-                values, blocks - [top, top, left, left], lags, TREND_TERMS[detrend], threads
-            )
-            for total, means in zip((structure, covariance), found[:2], strict=True):
-                np.add.at(total, cell, np.where(found[2] > 0, means * found[2], 0))
-            np.add.at(pairs, cell, found[2])
-            np.add.at(places, cell, (blocks[:, 1] - blocks[:, 0]) * (blocks[:, 3] - blocks[:, 2]))
+            blocks["first_row"] -= top
+            blocks["end_row"] -= top
+            blocks["first_column"] -= left
+            found = core.lag_statistics(values, blocks, lags, TREND_TERMS[detrend], threads)
+            cell, count = blocks["cell"], found["pairs"]
+            np.add.at(structure, cell, np.where(count > 0, found["structure"] * count, 0))
+            np.add.at(covariance, cell, np.where(count > 0, found["covariance"] * count, 0))
+            np.add.at(pairs, cell, count)
+            np.add.at(samples, cell, sample_counts(blocks))
         if progress is not None:
-            progress(own.stop * layout.shape[0] // cells, layout.shape[0])
+            progress(batch_cells.stop * layout.shape[0] // cells, layout.shape[0])
     divisor: Floats = np.where(pairs > 0, pairs, np.nan)
     return {
         "raw_structure_function": structure / divisor,
         "autocovariance": covariance / divisor,
         "pair_count": pairs,
-        "valid_fraction": pairs[:, 0] / np.maximum(places, 1),
+        "valid_fraction": pairs[:, 0] / np.maximum(samples, 1),
     }
 
 
@@ -98,7 +102,7 @@ def lag_statistics(
 ) -> xr.Dataset:
     """The structure function and autocovariance in each window (Brugger 2014, eqs. 3.23 to 3.28).
 
-    Each series is detrended on its own. Flagged and missing values are gaps, and only whole pairs count.
+    Each series is detrended on its own. Flagged and missing values are gaps, and pairs with one are skipped.
 
     Parameters
     ----------
@@ -108,8 +112,8 @@ def lag_statistics(
         In the unit of the lags: metres along the beam, seconds in time, degrees on an arc. None gives every
         lag. The first three are always given, if the series are as long.
     min_valid
-        Gates at either end of the beam that have less than this share of a window's values are left out of
-        lags along the beam, unless that leaves none.
+        For lags along the beam, gates at either end are left out if less than this share of their values in
+        a window is valid. If that holds for every gate, all are kept.
 
     Returns
     -------

@@ -6,9 +6,9 @@ import enum
 class TurbulenceFlag(enum.IntFlag):
     """The bits of ``quality_flag`` in a turbulence result.
 
-    With ``SCALE_UNDETERMINED`` the variance and the scales are NaN, and with ``DISSIPATION_UNDETERMINED`` ε
-    is. ``CORRECTION_UNDETERMINED`` and ``POOR_FIT`` warn of values that are still given. With any other bit
-    there is no fit.
+    With ``SCALE_UNDETERMINED`` the variance and the scales are NaN. With ``DISSIPATION_UNDETERMINED`` the
+    dissipation rate is NaN. ``CORRECTION_UNDETERMINED`` and ``POOR_FIT`` are warnings: the values are still
+    given. With any other bit there is no fit.
     """
 
     TOO_FEW_DATA = 1

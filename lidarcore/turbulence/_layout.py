@@ -1,9 +1,9 @@
-"""Rays cut into evenly sampled series, whichever way the lags run. Every estimator starts from this form."""
+"""Rays as evenly sampled series along the beam, in time or along an arc: the input of every estimator."""
 
 import dataclasses
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -12,29 +12,38 @@ from numpy.typing import NDArray
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
+from .._core import turbulence as core
 from .._forms.windows import Windows
 
-# The columns of a geometry. Vectors are in metres: along the beam, across it level, and across both.
-STEP, TRAVEL, RANGE, TURN, COS_ELEVATION = slice(0, 3), slice(3, 6), 6, 7, 8
+# Records of `core.BLOCK`: rows `first_row` to `end_row` of the values, each a series of `length` samples from
+# `first_column`, which count towards the result in `cell`.
+Blocks: TypeAlias = NDArray[np.void]
+# Records of `core.GEOMETRY`, which `make_geometries` describes.
+Geometries: TypeAlias = NDArray[np.void]
+
 _VALUES_PER_BATCH, _BLOCKS_PER_BATCH = 20_000_000, 5_000
 _MOST_CELLS = 10**7
 
 
 @dataclasses.dataclass
 class Layout:
-    """A cell is one result: a window, or a window's gate. A block is rows of `values`, each one series."""
+    """The series of all windows, and where each belongs in the result.
+
+    A cell gets one result: it is a window, or one gate of a window. Each row of `values` is a series. A block
+    is a group of series with one cell, length and geometry.
+    """
 
     values: Floats
     flags: NDArray[np.uint16]
-    blocks: NDArray[np.int64]  # (cell, first row, end row, first column, end column), in the order of cells
-    geometries: Floats  # of each block
-    typical: Floats  # one geometry for each cell
+    blocks: Blocks  # sorted by cell
+    geometries: Geometries  # one for each block
+    cell_geometries: Geometries  # a representative one for each cell
     windows: Windows
     coords: dict[str, Any]
     lag_step: float
     lag_attrs: dict[str, str]
-    wind_speed: Floats  # its shape is the result's
-    no_wind: NDArray[np.bool_] | None = None  # the cells whose geometry is only a stand-in
+    wind_speed: Floats  # has the shape of the result
+    no_wind: NDArray[np.bool_] | None = None  # cells without a usable wind, whose geometry is a placeholder
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -42,27 +51,29 @@ class Layout:
 
     @property
     def longest(self) -> int:
-        return int((self.blocks[:, 4] - self.blocks[:, 3]).max(initial=1))
+        """The number of samples in the longest series."""
+        return int(self.blocks["length"].max(initial=1))
 
     def separation(self, lags: NDArray[np.intp]) -> Floats:
-        """The metres of air between two samples, on (cell, lag)."""
-        along, level, third = self.typical[:, STEP].T[..., None] * lags
-        radius = self.typical[:, [RANGE]] * self.typical[:, [COS_ELEVATION]]
-        level += 2 * radius * np.sin(self.typical[:, [TURN]] * lags / 2)
-        return np.sqrt(along**2 + level**2 + third**2)
+        """The distance in metres between two samples, relative to the air, on (cell, lag)."""
+        geometry = self.cell_geometries
+        along, horizontal, third = geometry["step"].T[..., None] * lags
+        radius = geometry["range"] * geometry["cos_elevation"]
+        horizontal += 2 * radius[:, None] * np.sin(geometry["turn"][:, None] * lags / 2)
+        return np.sqrt(along**2 + horizontal**2 + third**2)
 
     def batches(self) -> Iterator[tuple[slice, slice]]:
-        """Runs of whole windows, as their cells and their blocks."""
+        """Splits the work into batches of whole windows, and yields each one's cells and blocks."""
         per_window = self.wind_speed[0].size
-        window, first_row, end_row, first, end = (self.blocks // [per_window, 1, 1, 1, 1]).T
-        cost = (end_row - first_row) * (end - first) / _VALUES_PER_BATCH + 1 / _BLOCKS_PER_BATCH
-        spent = np.cumsum(np.bincount(window, cost, self.shape[0]))
-        _, starts = np.unique(spent.astype(int), return_index=True)
+        window = self.blocks["cell"] // per_window
+        cost = sample_counts(self.blocks) / _VALUES_PER_BATCH + 1 / _BLOCKS_PER_BATCH
+        total_cost = np.cumsum(np.bincount(window, cost, self.shape[0]))
+        _, starts = np.unique(total_cost.astype(int), return_index=True)
         for low, high in itertools.pairwise([*starts.tolist(), self.shape[0]]):
             yield slice(low * per_window, high * per_window), slice(*np.searchsorted(window, [low, high]))
 
     def dataset(self, variables: dict[str, NDArray[Any]], lags: NDArray[np.intp]) -> xr.Dataset:
-        """Puts arrays on (cell,) or (cell, lag) on the result's own dimensions."""
+        """Puts arrays on (cell,) or (cell, lag) on the dimensions of the result."""
         dims = ("time", "range")[: len(self.shape)]
         separation = self.separation(lags)
         if self.no_wind is not None:
@@ -86,7 +97,7 @@ def samples(rays: xr.Dataset) -> tuple[Floats, NDArray[np.uint16]]:
 
 
 def per_ray(rays: xr.Dataset, name: str) -> Floats:
-    """A coordinate for each ray; 0 where the rays lack it."""
+    """A coordinate's value for each ray, or 0 if the rays lack that coordinate."""
     values = checks.floats(name, rays[name].values if name in rays.variables else 0.0)
     if values.ndim > 1 or not np.isfinite(values).all():
         raise InputError(f"{name} must be one finite number, or one for each ray")
@@ -104,36 +115,53 @@ def common_ranges(rays: xr.Dataset, windows: Windows) -> Floats:
 
 
 def gate_coords(ranges: Floats, heights: Floats, windows: Windows) -> dict[str, Any]:
-    """`height` is on range alone if the windows agree on it."""
-    seen = heights[windows.counts > 0]
-    if (np.ptp(seen, axis=0) > 0.5).any():
+    """The range and height of the gates. The height depends on time only if it differs between windows."""
+    occupied = heights[windows.counts > 0]
+    if (np.ptp(occupied, axis=0) > 0.5).any():
         return {
             "range": ranges,
             "height": (("time", "range"), np.where(windows.counts[:, None], heights, np.nan)),
         }
-    return {"range": ranges, "height": ("range", seen.mean(axis=0))}
+    return {"range": ranges, "height": ("range", occupied.mean(axis=0))}
 
 
-def through_air(speed: Any, direction: Any, azimuth: Any, elevation: Any) -> Floats:
-    """A fixed probe's velocity through the air, on (..., 3) in the beam's axes. Angles are in radians."""
+def air_relative_velocity(speed: Any, direction: Any, azimuth: Any, elevation: Any) -> Floats:
+    """A fixed probe's velocity relative to the air, on (..., 3) in the beam's axes. Angles are radians."""
     ahead, aside = speed * np.cos(direction - azimuth), speed * np.sin(direction - azimuth)
     return np.stack(np.broadcast_arrays(ahead * np.cos(elevation), aside, -ahead * np.sin(elevation)), -1)
 
 
-def geometry(step: Any, travel: Any, ranges: Any, turn: Any = 0.0, cos_elevation: Any = 1.0) -> Floats:
-    """Rows of nine numbers, from vectors on (..., 3) and numbers on (...)."""
-    rows = np.empty((*np.broadcast_shapes(np.shape(step), np.shape(travel))[:-1], 9))
-    rows[..., STEP], rows[..., TRAVEL] = step, travel
-    rows[..., RANGE], rows[..., TURN], rows[..., COS_ELEVATION] = (
-        np.nan_to_num(ranges, nan=1),
-        turn,
-        cos_elevation,
-    )
-    return rows.reshape(-1, 9)
+def make_blocks(*, cell: Any, first_row: Any, end_row: Any, first_column: Any, length: Any) -> Blocks:
+    """A flat array of blocks, from arguments that broadcast."""
+    blocks = np.empty(np.broadcast(cell, first_row, end_row, first_column, length).shape, core.BLOCK)
+    blocks["cell"], blocks["first_row"], blocks["end_row"] = cell, first_row, end_row
+    blocks["first_column"], blocks["length"] = first_column, length
+    return blocks.ravel()
 
 
-def laid_along_beam(geometries: Floats) -> Floats:
+def sample_counts(blocks: Blocks) -> NDArray[np.intp]:
+    """The number of samples in each block, including gaps."""
+    return (blocks["end_row"] - blocks["first_row"]) * blocks["length"]
+
+
+def make_geometries(
+    *, step: Any, travel: Any = 0.0, ranges: Any = 0.0, turn: Any = 0.0, cos_elevation: Any = 1.0
+) -> Geometries:
+    """A flat array of geometries, from vectors on (..., 3) and numbers on (...).
+
+    A geometry says how the probe moves relative to the air: by `step` from one sample to the next, and by
+    `travel` while one sample accumulates. Both are in metres, in the beam's axes: along the beam, across it
+    horizontally, and normal to those two. On an arc the beam also turns by `turn` radians between samples.
+    """
+    geometries = np.empty(np.broadcast_shapes(np.shape(step), np.shape(travel))[:-1], core.GEOMETRY)
+    geometries["step"], geometries["travel"] = step, travel
+    geometries["range"] = np.nan_to_num(ranges, nan=1)
+    geometries["turn"], geometries["cos_elevation"] = turn, cos_elevation
+    return geometries.ravel()
+
+
+def laid_along_beam(geometries: Geometries) -> Geometries:
     """The same distances, but along the beam and without travel, as the one-dimensional filter assumes."""
-    step = geometries[:, STEP].copy()
-    step[:, 1] += geometries[:, RANGE] * geometries[:, COS_ELEVATION] * geometries[:, TURN]
-    return geometry(np.linalg.norm(step, axis=1)[:, None] * [1, 0, 0], np.zeros(3), geometries[:, RANGE])
+    step = geometries["step"].copy()
+    step[:, 1] += geometries["range"] * geometries["cos_elevation"] * geometries["turn"]
+    return make_geometries(step=np.linalg.norm(step, axis=1)[:, None] * [1, 0, 0], ranges=geometries["range"])

@@ -6,80 +6,85 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Progress
-from .._core import structure as core
+from .._core import turbulence as core
 from ..instrument import Pulsed, Weighting
+from ._fit_options import FitOptions, output_lags
 from ._flags import TurbulenceFlag
 from ._layout import Layout
-from ._recipe import Recipe, shown_lags
 
-# In the kernel's order.
-_ESTIMATES = (
-    "variance",
-    "point_variance",
-    "raw_variance",
-    "noise_variance",
-    "outer_scale",
-    "integral_scale",
-    "dissipation_rate",
-)
-_CURVES = ("structure_function", "fitted_structure_function", "unfiltered_structure_function", "pair_count")
-_SHORTEST = 4
+_LEAST_SAMPLES = 4  # in a series
+
+
+def _concatenate(parts: list[dict[str, NDArray[Any]]]) -> dict[str, NDArray[Any]]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def fit(
     layout: Layout,
-    refused: NDArray[np.uint16],
+    exclusion_flags: NDArray[np.uint16],
     weighting: Weighting,
-    recipe: Recipe,
+    options: FitOptions,
     threads: int | None,
     progress: Progress | None,
 ) -> tuple[dict[str, Any], NDArray[np.intp]]:
-    """The result's variables for each cell, and the lags of its curves."""
-    lags = shown_lags(layout.longest * 2 // 3 + 1)
+    """The result's variables for each cell, and the lags at which the structure functions are given."""
+    lags = output_lags(layout.longest * 2 // 3 + 1)
     along_beam = len(layout.shape) == 1
-    options = core.LikelihoodOptions(
-        remove_line=recipe.detrend == "linear",
-        transverse=recipe.model == "transverse",
-        least_scale=recipe.scales[0],
-        greatest_scale=recipe.scales[1],
-        shortest=recipe.fit_range[0],
-        longest=recipe.fit_range[1],
-        resolution=recipe.resolution,
+    kernel_options = core.LikelihoodOptions(
+        remove_line=options.detrend == "linear",
+        transverse=options.model == "transverse",
+        least_scale=options.scales[0],
+        greatest_scale=options.scales[1],
+        shortest=options.fit_range[0],
+        longest=options.fit_range[1],
+        resolution=options.resolution,
         # Ranges may be rounded, so gates that overlap by less than 2 % are taken to touch.
         shared_lags=weighting.gate_length / layout.lag_step
         if along_beam and isinstance(weighting, Pulsed) and weighting.gate_length > 1.02 * layout.lag_step
         else 0.0,
-        min_valid=recipe.min_valid,
-        noise_variance=recipe.noise_variance,
-        max_iterations=recipe.max_iterations,
+        min_valid=options.min_valid,
+        noise_variance=options.noise_variance,
+        max_iterations=options.max_iterations,
         lags=lags.tolist(),
     )
-    geometries = recipe.seen(layout.geometries)
-    wanted = (layout.blocks[:, 4] - layout.blocks[:, 3] >= _SHORTEST) & (
-        refused[layout.blocks[:, 0]] != TurbulenceFlag.TOO_FEW_DATA
+    geometries = options.model_geometries(layout.geometries)
+    wanted = (layout.blocks["length"] >= _LEAST_SAMPLES) & (
+        exclusion_flags[layout.blocks["cell"]] != TurbulenceFlag.TOO_FEW_DATA
     )
     parts = []
     for cells, batch in layout.batches():
-        blocks = layout.blocks[batch][wanted[batch]] - [cells.start, 0, 0, 0, 0]
-        arguments = blocks, geometries[batch][wanted[batch]], cells.stop - cells.start, weighting._native()
-        parts.append(core.fit_likelihood(layout.values, layout.flags, *arguments, options, threads))
+        blocks = layout.blocks[batch][wanted[batch]]
+        blocks["cell"] -= cells.start
+        parts.append(
+            core.fit_likelihood(
+                series=layout.values,
+                flags=layout.flags,
+                blocks=blocks,
+                geometries=geometries[batch][wanted[batch]],
+                cells=cells.stop - cells.start,
+                weighting=weighting._native(),
+                options=kernel_options,
+                threads=threads,
+            )
+        )
         if progress is not None:
-            progress(cells.stop * layout.shape[0] // refused.size, layout.shape[0])
-    estimates, flags, valid, curves = (
-        np.concatenate([part[which] for part in parts], axis) for which, axis in enumerate((2, 0, 0, 1))
-    )
+            progress(cells.stop * layout.shape[0] // exclusion_flags.size, layout.shape[0])
+    estimates = _concatenate([part["estimates"] for part in parts])
+    curves = _concatenate([part["curves"] for part in parts])
+    flags = np.concatenate([part["flags"] for part in parts])
 
-    too_large = estimates[0, 0] >= recipe.max_variance
+    too_large = estimates["variance"]["value"] >= options.max_variance
     flags[too_large] |= np.uint16(TurbulenceFlag.VARIANCE_TOO_LARGE)
-    flags = np.where((refused != 0) & (flags != TurbulenceFlag.TOO_FEW_DATA), refused, flags)
-    rejected = too_large | (refused != 0)
-    curves[1:3, rejected] = np.nan
+    flags = np.where((exclusion_flags != 0) & (flags != TurbulenceFlag.TOO_FEW_DATA), exclusion_flags, flags)
+    rejected = too_large | (exclusion_flags != 0)
     values: dict[str, Any] = {}
-    for name, (value, lower, upper) in zip(_ESTIMATES, estimates, strict=True):
-        if name != "raw_variance":
-            value[rejected] = np.nan
-        lower[rejected] = upper[rejected] = np.nan
-        values |= {name: value, f"{name}_lower": lower, f"{name}_upper": upper}
-    values |= {"quality_flag": flags, "valid_fraction": valid} | dict(zip(_CURVES, curves, strict=True))
-    values["pair_count"] = np.rint(values["pair_count"]).astype(np.int64)
-    return values, lags
+    for name, estimate in estimates.items():
+        values[name] = np.where(rejected & (name != "raw_variance"), np.nan, estimate["value"])
+        for end in ("lower", "upper"):
+            values[f"{name}_{end}"] = np.where(rejected, np.nan, estimate[end])
+    values["quality_flag"] = flags
+    values["valid_fraction"] = np.concatenate([part["valid_fraction"] for part in parts])
+    for name in ("fitted_structure_function", "unfiltered_structure_function"):
+        curves[name][rejected] = np.nan
+    curves["pair_count"] = np.rint(curves["pair_count"]).astype(np.int64)
+    return values | curves, lags

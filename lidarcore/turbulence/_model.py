@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._core import structure as core
+from .._core import turbulence as core
 from ..instrument import Pulsed, Weighting
+from ._layout import make_geometries
 
 _MOST_VALUES = 2**31
 
 
 def _evaluate(
     arguments: tuple[ArrayLike, ...], method: str, derivatives: bool, threads: int | None
-) -> Floats:
+) -> dict[str, Floats]:
     use_table = checks.choice("method", method, ("table", "integral")) == "table"
     arrays = [
         checks.floats(name, values)
@@ -32,8 +33,8 @@ def _evaluate(
         raise InputError(f"the arguments broadcast to {shape}, which is too large")
     y, mu, chi, angle = (np.broadcast_to(array, shape).reshape(-1) for array in arrays)
     threads = checks.threads(threads)
-    rows = core.filtered_structure(y, mu, chi, angle, use_table, derivatives, threads)
-    return rows.reshape(len(rows), *shape)
+    found = core.filtered_structure(y, mu, chi, angle, use_table, derivatives, threads)
+    return {name: values.reshape(shape)[()] for name, values in found.items()}
 
 
 def filtered_structure(
@@ -61,12 +62,13 @@ def filtered_structure(
     angle
         Between the lag and the beam, in degrees.
     method
-        ``"integral"`` is right to 1e-8, relative. ``"table"`` is right to 1e-4 and far faster; it takes the
-        integral at angles other than 0 and outside 2⁻⁸ ≤ y ≤ 2¹², 2⁻⁴ ≤ μ ≤ 2⁴, 2⁻¹⁴ ≤ χ ≤ 2⁴.
+        ``"integral"`` has a relative error under 1e-8. ``"table"`` has one under 1e-4 and is far faster. It
+        falls back on the integral at angles other than 0, and outside 2⁻⁸ ≤ y ≤ 2¹², 2⁻⁴ ≤ μ ≤ 2⁴,
+        2⁻¹⁴ ≤ χ ≤ 2⁴.
     threads
         None uses every available processor.
     """
-    return _evaluate((y, mu, chi, angle), method, False, threads)[0]
+    return _evaluate((y, mu, chi, angle), method, False, threads)["value"]
 
 
 def filtered_structure_gradient(
@@ -79,8 +81,8 @@ def filtered_structure_gradient(
     threads: int | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """∂G/∂y, ∂G/∂μ and ∂G/∂χ of `filtered_structure`, which describes the arguments."""
-    _, by_y, by_mu, by_chi = _evaluate((y, mu, chi, angle), method, True, threads)
-    return by_y, by_mu, by_chi
+    found = _evaluate((y, mu, chi, angle), method, True, threads)
+    return found["by_y"], found["by_mu"], found["by_chi"]
 
 
 def variance_kept(mu: ArrayLike, chi: ArrayLike, *, threads: int | None = None) -> Floats:
@@ -127,10 +129,12 @@ def filtered_covariance(
     if np.shape(travel) != (2,) or lags.size == 0 or lags.size * scales.size > _MOST_VALUES:
         raise InputError("travel must be (along, across), and lag must have from one to a million values")
     turn = math.radians(checks.number("angle", angle))
-    geometry = [math.cos(turn), math.sin(turn), 0, *checks.vector("travel", travel), 0, 0, 0, 1]
+    geometry = make_geometries(
+        step=[math.cos(turn), math.sin(turn), 0], travel=[*checks.vector("travel", travel), 0]
+    )
     resolution = checks.number("resolution", resolution, 0, 1e6)
     probe = core.Probe(weighting._native(), weighting._range(range), scales.max(initial=1), resolution)
-    model = core.StructureModel(probe, np.array(geometry, float), lags.ravel(), False)
+    model = core.StructureModel(probe, geometry, lags.ravel(), transverse=False)
     return model.evaluate(scales.ravel()).reshape((*scales.shape, *lags.shape))[()]
 
 
@@ -155,13 +159,13 @@ def convective_variance(
 
 
 def scale_overestimation(averaging_length: ArrayLike, integral_scale: ArrayLike) -> Floats:
-    """How far a running mean raises the integral scale, and lowers the variance (Brugger 2014, eq. 6.2).
+    """The factor by which a running mean raises the integral scale and lowers the variance.
 
-    It holds for an exponential correlation. The lengths broadcast.
+    This is eq. 6.2 of Brugger (2014). It holds for an exponential correlation. The lengths broadcast.
     """
     try:
         x = _lengths("averaging_length", averaging_length) / _lengths("integral_scale", integral_scale)
     except ValueError as error:
         raise InputError(f"averaging_length and integral_scale: {error}") from None
-    small = x < 1e-5  # where the closed form cancels
+    small = x < 1e-5  # here the closed form loses its digits to cancellation
     return np.where(small, 1 + x / 3, x**2 / 2 / np.where(small, 1, x + np.expm1(-x)))[()]

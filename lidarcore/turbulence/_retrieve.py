@@ -13,8 +13,8 @@ from .._forms.rays import require_rays
 from ..instrument import ContinuousWave, Weighting
 from . import _likelihood, _structure_fit
 from ._estimators import lay_out
+from ._fit_options import FitOptions
 from ._flags import TurbulenceFlag
-from ._recipe import Recipe
 from ._wind import Wind, WindValue
 
 
@@ -67,9 +67,9 @@ def retrieve(
     rays
         Flagged values are gaps.
     along
-        Where the lags lie. ``"beam"``: between the evenly spaced gates of a ray, with all rays of a window
-        pooled. ``"time"``: at each gate of a fixed beam, by Taylor's hypothesis. ``"arc"``: at each gate,
-        between the rays of a PPI or VAD.
+        The direction of the lags. ``"beam"``: between the evenly spaced gates of a ray, with all rays of a
+        window pooled. ``"time"``: at each gate of a fixed beam, by Taylor's hypothesis. ``"arc"``: at each
+        gate, between the rays of a PPI or VAD.
     window
         Seconds, or a string such as ``"30min"``. None takes all rays as one window.
     method
@@ -81,8 +81,8 @@ def retrieve(
         None uses every processor. ``progress(done, total)`` counts windows.
     wind_speed, wind_direction
         In m/s and degrees: numbers, or DataArrays on time, on height or range, or on both. Lags in time need
-        them, though a vertical beam needs no direction. An arc finds its own. Along the beam they tell how
-        far the air moves during a ray.
+        them, though a vertical beam needs no direction. On an arc they are fitted to the rays if not given.
+        Along the beam they tell how far the air moves during a ray.
     wind
         A Profile, such as `lidarcore.wind.vad` gives, in place of those two.
     model
@@ -90,12 +90,14 @@ def retrieve(
         filter that von Kármán correlation along the lag, as Brugger does. ``"kolmogorov"`` has no outer
         scale, and gives ε and the point variance alone.
     resolution
-        The length in metres at which the spectrum ends. None takes what simulated rays record; 0 is real air.
+        The length in metres at which the spectrum ends. None takes the value that simulated rays record.
+        Use 0 for real air.
     align
         ``"clock"`` counts windows from midnight, ``"start"`` from the first ray. ``"auto"`` is the clock,
         but does not cut a record that fits one window, nor model time into more windows than it needs.
     detrend
-        What each series loses: ``"linear"``, ``"mean"`` or, for the least-squares fits, ``"none"``.
+        The trend to remove from each series: ``"linear"``, ``"mean"`` or, for the least-squares fits,
+        ``"none"``.
     min_valid
         The share of the values that must be present. Along the beam, gates at either end that have less are
         left out first.
@@ -105,10 +107,11 @@ def retrieve(
     noise_variance
         In m² s⁻². None fits it or, for the least-squares fits, extrapolates the autocovariance (eq. 3.25).
     fit_range
-        In metres: the half wavelengths to fit (all of them), or the lags of a least-squares fit (10 to 1500).
+        In metres: the half wavelengths that the likelihood fits (by default all), or the lags that a
+        least-squares fit uses (by default 10 to 1500).
     scale_range, max_variance, max_iterations
         Limits on L₀ (m), σ² (m² s⁻²) and the search. None is (1, 20 000), none and 200 for the likelihood,
-        and the published (10, 2000), 10 and 50 otherwise.
+        and Brugger's (10, 2000), 10 and 50 for the least-squares fits.
 
     Returns
     -------
@@ -123,9 +126,9 @@ def retrieve(
     weighting = _weighting_of(rays, weighting, along)
     resolution = rays.attrs.get("resolution", 0.0) if resolution is None else resolution
     limits = fit_range, scale_range, max_variance, max_iterations
-    recipe = Recipe(method, model, detrend, min_valid, resolution, noise_variance, *limits)
+    options = FitOptions(method, model, detrend, min_valid, resolution, noise_variance, *limits)
     if min_coverage is None:
-        min_coverage = recipe.min_valid if along == "time" else 0.1
+        min_coverage = options.min_valid if along == "time" else 0.1
     min_coverage = checks.number("min_coverage", min_coverage, 0, 1)
     threads = checks.threads(threads)
     mean_wind = Wind.given(wind_speed, wind_direction, wind)
@@ -134,14 +137,16 @@ def retrieve(
     if along == "time" and mean_wind.speed is None:
         raise InputError("lags in time need the mean wind: pass wind_speed and wind_direction, or wind")
 
-    layout = lay_out(rays, along, window, align, mean_wind, recipe.min_valid, not recipe.one_dimensional)
+    layout = lay_out(rays, along, window, align, mean_wind, options.min_valid, not options.one_dimensional)
     counts = layout.windows.counts
-    refused = np.zeros(layout.wind_speed.size, np.uint16)
+    exclusion_flags = np.zeros(layout.wind_speed.size, np.uint16)
     if layout.no_wind is not None:
-        refused[layout.no_wind] = TurbulenceFlag.NO_WIND
-    refused.reshape(counts.size, -1)[counts < min_coverage * counts.max()] = TurbulenceFlag.TOO_FEW_DATA
+        exclusion_flags[layout.no_wind] = TurbulenceFlag.NO_WIND
+    exclusion_flags.reshape(counts.size, -1)[counts < min_coverage * counts.max()] = (
+        TurbulenceFlag.TOO_FEW_DATA
+    )
     fit = _likelihood.fit if method == "likelihood" else _structure_fit.fit
-    values, lags = fit(layout, refused, weighting, recipe, threads, progress)
+    values, lags = fit(layout, exclusion_flags, weighting, options, threads, progress)
     speed = np.where(layout.wind_speed > 0, layout.wind_speed, np.nan).ravel()
     for end in ("", "_lower", "_upper") if method == "likelihood" else ("",):
         variance = values[f"point_variance{end}"]
@@ -156,4 +161,4 @@ def retrieve(
         "align": align,
         "min_coverage": min_coverage,
     }
-    return finish(result, "turbulence", settings | dataclasses.asdict(recipe))
+    return finish(result, "turbulence", settings | dataclasses.asdict(options))

@@ -1,4 +1,4 @@
-"""The mean wind that a user gives, brought to each window and gate."""
+"""The mean wind that a user gives, averaged or interpolated to each window and gate."""
 
 import dataclasses
 from typing import Any, TypeAlias
@@ -14,7 +14,7 @@ from .._forms.profile import require_profile
 from .._forms.windows import Windows
 
 WindValue: TypeAlias = float | xr.DataArray | None
-_HELD_FOR = 3600.0  # seconds: Brugger (2014, ch. 9) takes one VAD an hour
+_VALID_FOR = 3600.0  # seconds for which a wind stays valid: Brugger (2014, ch. 9) takes one VAD an hour
 
 
 @dataclasses.dataclass(frozen=True)
@@ -80,7 +80,7 @@ def _resample(values: xr.DataArray, windows: Windows, ranges: Floats, heights: F
 
 
 def _window_means(times: Floats, values: Floats, windows: Windows) -> Floats:
-    """A window that holds no value takes the nearest one."""
+    """The mean in each window. An empty window takes the nearest value, if that is within an hour."""
     known = np.isfinite(values)
     times, values = times[known], values[known]
     starts = seconds_since(windows.starts, windows.starts[0])
@@ -93,12 +93,14 @@ def _window_means(times: Floats, values: Floats, windows: Windows) -> Floats:
     sums = np.concatenate([[0], np.cumsum(values)])
     middles = starts + windows.length / 2
     nearest = np.searchsorted((times[1:] + times[:-1]) / 2, middles)
-    held = np.where(abs(times[nearest] - middles) <= _HELD_FOR + windows.length / 2, values[nearest], np.nan)
-    return np.where(end > first, (sums[end] - sums[first]) / np.maximum(end - first, 1), held)
+    fallback = np.where(
+        abs(times[nearest] - middles) <= _VALID_FOR + windows.length / 2, values[nearest], np.nan
+    )
+    return np.where(end > first, (sums[end] - sums[first]) / np.maximum(end - first, 1), fallback)
 
 
 def _interpolate(at: Floats, nodes: Floats, values: Floats) -> Floats:
-    """Across gaps, and one level's spacing beyond the ends."""
+    """Interpolates linearly, also across gaps. The end values hold for one more level's spacing."""
     known = np.isfinite(values)
     if not known.any():
         return np.full(at.shape, np.nan)

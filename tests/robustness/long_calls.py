@@ -78,13 +78,13 @@ CALLS = {
     "spline.fit": lambda: field(250).sample(0, 0, [0, 2000]),
     "spline.sample": lambda: field().sample(*[900 * noise(10**7)] * 3),
     "weighting.convolve": lambda: PULSE.convolve(noise(10**7), 0.05),
-    "structure.filtered_structure": lambda: lc.turbulence.filtered_structure(
+    "turbulence.filtered_structure": lambda: lc.turbulence.filtered_structure(
         np.linspace(1, 9, 10**6), 1, 1, 30, method="integral"
     ),
-    "structure.lag_statistics": lambda: lc.turbulence.lag_statistics(
+    "turbulence.lag_statistics": lambda: lc.turbulence.lag_statistics(
         rays(200, 10_000), window=200, max_lag=9000
     ),
-    "structure.fit_likelihood": lambda: lc.turbulence.retrieve(
+    "turbulence.fit_likelihood": lambda: lc.turbulence.retrieve(
         rays(600, 1000), "time", 200, wind_speed=8, wind_direction=270
     ),
     "profile.fit": lambda: lc.wind.vad(rays(10_000, 200, np.arange(10_000) * 3.0, 60), window=10_000),

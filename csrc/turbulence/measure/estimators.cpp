@@ -17,21 +17,21 @@ constexpr Index kRowsPerTask = 256;
 constexpr Index kPairsPerTask = Index{1} << 26;  // so that Ctrl-C need not wait for long rows
 constexpr Index kPadding = kWidestVector / sizeof(double);
 
-// Returns whether anything is left of the series.
+// Returns false if the series has no more values than the trend has terms.
 template <class T>
 bool remove_trend(View<const T, 1> series, Detrend detrend, double* values, double* present) {
-  double count = 0, sum = 0, sum_of_places = 0;
+  double count = 0, sum = 0, sum_of_indices = 0;
   for (Index i = 0; i < series.size(); ++i) {
     const bool good = std::isfinite(series(i));
     present[i] = good ? 1 : 0;
     values[i] = good ? series(i) : 0;
     count += present[i];
     sum += values[i];
-    sum_of_places += present[i] * static_cast<double>(i);
+    sum_of_indices += present[i] * static_cast<double>(i);
   }
   if (detrend == Detrend::none) return count > 0;
   if (count <= (detrend == Detrend::linear ? 2 : 1)) return false;
-  const double mean = sum / count, centre = sum_of_places / count;
+  const double mean = sum / count, centre = sum_of_indices / count;
   double moment = 0, spread = 0;
   for (Index i = 0; i < series.size(); ++i) {
     const double offset = present[i] * (static_cast<double>(i) - centre);
@@ -51,19 +51,18 @@ struct Task {
 }  // namespace
 
 template <class T>
-void lag_statistics(View<const T, 2> series, View<const std::int64_t, 2> blocks, Detrend detrend,
+void lag_statistics(View<const T, 2> series, std::span<const SeriesBlock> blocks, Detrend detrend,
                     const LagStatistics& result, const Execution& execution) {
-  require(blocks.shape[1] == 4, "a block is four indices");
   std::vector<Task> tasks;
-  for (Index block = 0; block < blocks.shape[0]; ++block) {
-    for (const int axis : {0, 1}) {
-      const Index first = blocks(block, 2 * axis), end = blocks(block, 2 * axis + 1);
-      require(0 <= first && first <= end && end <= series.shape[axis], "a block lies outside the data");
-    }
-    const Index pairs = (blocks(block, 3) - blocks(block, 2)) * result.pairs.shape[1];
+  for (Index block = 0; block < std::ssize(blocks); ++block) {
+    const auto [first_row, end_row, first_column, length] = blocks[block];
+    require(0 <= first_row && first_row <= end_row && end_row <= series.shape[0] && 0 <= first_column &&
+                0 <= length && length <= series.shape[1] - first_column,
+            "a block lies outside the data");
+    const Index pairs = length * result.pairs.shape[1];
     const Index rows = std::clamp<Index>(kPairsPerTask / (pairs + 1), 1, kRowsPerTask);
-    for (Index row = blocks(block, 0); row < blocks(block, 1); row += rows)
-      tasks.push_back({block, row, std::min<Index>(row + rows, blocks(block, 1))});
+    for (Index row = first_row; row < end_row; row += rows)
+      tasks.push_back({block, row, std::min(row + rows, end_row)});
   }
 
   const Index lags = result.pairs.shape[1], padded = round_up(lags, kPadding);
@@ -72,7 +71,7 @@ void lag_statistics(View<const T, 2> series, View<const std::int64_t, 2> blocks,
   const auto add = LIDARCORE_DISPATCH(add_pairs);
   parallel_for(std::ssize(tasks), execution, [&](Index index, int) {
     const Task& task = tasks[index];
-    const Index first = blocks(task.block, 2), length = blocks(task.block, 3) - first;
+    const Index first = blocks[task.block].first_column, length = blocks[task.block].length;
     std::vector<double> values(length + kPadding), present(length + kPadding);
     for (Index row = task.first_row; row < task.end_row && length > 0; ++row) {
       const View<const T, 1> part{&series(row, first), {length}, {series.stride[1]}};
@@ -82,7 +81,7 @@ void lag_statistics(View<const T, 2> series, View<const std::int64_t, 2> blocks,
     }
   });
 
-  for (Index block = 0, end = 0; block < blocks.shape[0]; ++block) {
+  for (Index block = 0, end = 0; block < std::ssize(blocks); ++block) {
     const Index begin = end;
     while (end < std::ssize(tasks) && tasks[end].block == block) ++end;
     for (Index lag = 0; lag < lags; ++lag) {
@@ -99,9 +98,9 @@ void lag_statistics(View<const T, 2> series, View<const std::int64_t, 2> blocks,
   }
 }
 
-template void lag_statistics(View<const float, 2>, View<const std::int64_t, 2>, Detrend, const LagStatistics&,
-                             const Execution&);
-template void lag_statistics(View<const double, 2>, View<const std::int64_t, 2>, Detrend,
+template void lag_statistics(View<const float, 2>, std::span<const SeriesBlock>, Detrend,
+                             const LagStatistics&, const Execution&);
+template void lag_statistics(View<const double, 2>, std::span<const SeriesBlock>, Detrend,
                              const LagStatistics&, const Execution&);
 
 }  // namespace lidarcore

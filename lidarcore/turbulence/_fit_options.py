@@ -1,4 +1,4 @@
-"""The settings of a fit, checked, with each method's own defaults. `retrieve` describes them."""
+"""The options of a fit, checked and completed with each method's defaults. `retrieve` describes them."""
 
 import dataclasses
 import math
@@ -8,14 +8,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base import checks
-from .._base.checks import Floats
 from .._base.errors import InputError
 from ._estimators import TREND_TERMS
-from ._layout import laid_along_beam
+from ._layout import Geometries, laid_along_beam
 
 METHODS = ("likelihood", "structure_function", "covariance")
 MODELS = ("von_karman", "longitudinal", "transverse", "kolmogorov")
-_ENDLESS = 1e6  # metres: an outer scale so far beyond every lag that the model is Kolmogorov's
+_KOLMOGOROV_SCALE = 1e6  # metres: with an outer scale this far beyond every lag, the model is Kolmogorov's
+_LIKELIHOOD_DEFAULTS = {
+    "fit_range": (0, 1e9),
+    "scale_range": (1, 2e4),
+    "max_variance": 1e9,
+    "max_iterations": 200,
+}
+# Those of Brugger (2014).
+_LEAST_SQUARES_DEFAULTS = {
+    "fit_range": (10, 1500),
+    "scale_range": (10, 2000),
+    "max_variance": 10,
+    "max_iterations": 50,
+}
 
 
 def _interval(name: str, value: Any, low: float) -> tuple[float, float]:
@@ -28,7 +40,7 @@ def _interval(name: str, value: Any, low: float) -> tuple[float, float]:
 
 
 @dataclasses.dataclass
-class Recipe:
+class FitOptions:
     method: str
     model: str
     detrend: str
@@ -41,22 +53,19 @@ class Recipe:
     max_iterations: Any
 
     def __post_init__(self) -> None:
-        published = checks.choice("method", self.method, METHODS) != "likelihood"
-        endless = checks.choice("model", self.model, MODELS) == "kolmogorov"
-        if checks.choice("detrend", self.detrend, TREND_TERMS) == "none" and not published:
+        least_squares = checks.choice("method", self.method, METHODS) != "likelihood"
+        kolmogorov = checks.choice("model", self.model, MODELS) == "kolmogorov"
+        if checks.choice("detrend", self.detrend, TREND_TERMS) == "none" and not least_squares:
             raise InputError(
                 "the likelihood fit always projects the mean out: detrend must be 'linear' or 'mean'"
             )
-        if endless and self.method == "covariance":
+        if kolmogorov and self.method == "covariance":
             raise InputError(
                 "Kolmogorov's model has no variance, and so no covariance: choose another method"
             )
-        defaults = ((10, 1500), (10, 2000), 10, 50) if published else ((0, 1e9), (1, 2e4), 1e9, 200)
-        for name, value in zip(
-            ("fit_range", "scale_range", "max_variance", "max_iterations"), defaults, strict=True
-        ):
+        for name, default in (_LEAST_SQUARES_DEFAULTS if least_squares else _LIKELIHOOD_DEFAULTS).items():
             if getattr(self, name) is None:
-                setattr(self, name, value)
+                setattr(self, name, default)
         self.min_valid = checks.number("min_valid", self.min_valid, 0, 1)
         self.resolution = checks.number("resolution", self.resolution, 0, 1e6)
         if self.noise_variance is not None:
@@ -72,19 +81,19 @@ class Recipe:
 
     @property
     def scales(self) -> tuple[float, float]:
-        return self.scale_range if self.has_scale else (_ENDLESS, _ENDLESS)
+        return self.scale_range if self.has_scale else (_KOLMOGOROV_SCALE, _KOLMOGOROV_SCALE)
 
     @property
     def one_dimensional(self) -> bool:
         return self.model in ("longitudinal", "transverse")
 
-    def seen(self, geometries: Floats) -> Floats:
-        """The geometries as the model takes them."""
+    def model_geometries(self, geometries: Geometries) -> Geometries:
+        """The geometries to give the model. A one-dimensional model has all its lags along the beam."""
         return laid_along_beam(geometries) if self.one_dimensional else geometries
 
 
-def shown_lags(count: int) -> NDArray[np.intp]:
-    """The lags under `count` at which a result gives its curves: all short ones, then ever fewer."""
+def output_lags(count: int) -> NDArray[np.intp]:
+    """The lags under `count` at which a result holds structure functions, spaced about geometrically."""
     lags = [0]
     while (following := max(lags[-1] + 1, math.floor(lags[-1] * 1.3))) < count:
         lags.append(following)
