@@ -158,4 +158,9 @@ if __name__ == "__main__":
     current = promises()
     if LIST.exists() and (faults := broken(current)):
         sys.exit("\n".join([*faults, f"To break these promises on purpose, take them out of {LIST.name}."]))
-    LIST.write_text("".join(f"{name}: {value}\n" for name, value in current.items()), "utf-8")
+    # A signature that has grown gets a line of its own, so the list keeps each that was ever promised.
+    lines = LIST.read_text("utf-8").splitlines() if LIST.exists() else []
+    lines = list(dict.fromkeys([*lines, *(f"{name}: {value}" for name, value in current.items())]))
+    places = {name: place for place, name in enumerate(current)}
+    lines.sort(key=lambda line: places[line.partition(": ")[0]])
+    LIST.write_text("".join(f"{line}\n" for line in lines), "utf-8")

@@ -12,8 +12,8 @@ from .._base.checks import Duration, Floats
 from .._base.errors import InputError
 from .._forms.profile import components, speed_and_direction
 from .._forms.series import DIMS, PLAUSIBLE, bearing, nearest, ratio, require_series, values
+from .._forms.windows import Stamps, Windows, split
 from ._results import dataset
-from ._windows import Windows, cut
 
 _AVERAGED = (*PLAUSIBLE, "echo_strength", "dissipation_rate", "obukhov_length")
 _RULES = {"wind_speed_min": "min", "wind_speed_max": "max", "wind_gust": "max", "precipitation": "sum"}
@@ -42,19 +42,25 @@ def _reduce(windows: Windows, name: str, array: Floats) -> Floats:
 
 
 def average(
-    series: xr.Dataset, window: Duration = "10min", *, gust: Duration = 3.0, min_coverage: float = 0.5
+    series: xr.Dataset,
+    window: Duration | None = "10min",
+    *,
+    gust: Duration = 3.0,
+    min_coverage: float = 0.5,
+    align: str = "clock",
 ) -> xr.Dataset:
-    """A Series of means over windows on the clock, stamped at their start.
+    """A Series of means over windows, stamped at their start.
 
     ``wind_speed`` is the scalar mean and ``wind_direction`` the mean of unit vectors;
     ``vector_wind_speed`` and ``vector_wind_direction`` describe the mean vector. Standard deviations are
     pooled with the scatter of the means.
     Samples at most 60 s apart, such as a sonic's or a lidar's, give standard deviations of their own,
     and those at most `gust` apart give ``wind_gust``, the highest running mean over that time.
-    A window with less than the share `min_coverage` of its records is NaN.
+    A window with less than the share `min_coverage` of its records is NaN. `window` and `align` are as in
+    `fluxes`.
     """
     series = require_series(series)
-    windows = cut(series, checks.seconds("window", window), clock=True)
+    windows = split(Stamps.of_series(series), window, align)
     gust = checks.seconds("gust", gust)
     least = max(1, checks.number("min_coverage", min_coverage, 0, 1) * windows.capacity - 1e-6)
     given = {n: values(series, n) for n in _AVERAGED if n in series and series[n].dims in (DIMS, DIMS[:1])}
@@ -76,7 +82,7 @@ def average(
         speed = given["wind_speed"]
         if "wind_speed_std" in means:
             means["turbulence_intensity"] = ratio(means["wind_speed_std"], means["wind_speed"])
-        if "wind_gust" not in given and windows.step <= gust * 1.001 and gust <= windows.seconds:
+        if "wind_gust" not in given and windows.step <= gust * 1.001 and gust <= windows.length:
             running = _running_mean(series, speed, round(gust / windows.step))
             means["wind_gust"] = covered(speed, windows.reduce(running, "max"))
         if np.isfinite(given.get("wind_direction", np.nan)).any():
@@ -91,7 +97,7 @@ def average(
     data: dict[str, Any] = {name: (DIMS[: mean.ndim], mean) for name, mean in sorted(means.items())}
     for name in data.keys() & {"u", "v"}:  # which may be along an instrument's axes
         data[name] = (*data[name], series[name].attrs)
-    settings = {"window": windows.seconds, "gust": gust, "min_coverage": min_coverage}
+    settings = {"window": windows.length, "gust": gust, "min_coverage": min_coverage, "align": align}
     result = dataset("series", data, {"time": windows.starts, "height": series["height"].values}, settings)
     axes = {"axes": series.attrs["axes"]} if "axes" in series.attrs else {}
     return result.assign_attrs(axes, time_stamp="start")

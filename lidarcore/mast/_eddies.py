@@ -8,9 +8,9 @@ from .._base import checks
 from .._base.checks import Duration, Floats, Progress
 from .._base.errors import InputError
 from .._forms.series import DIMS, known_heights, measuring, values
+from .._forms.windows import Stamps, split
 from ._results import dataset
 from ._sonic import FEWEST_SAMPLES, Sonic, detrended, on_raster, without_gaps
-from ._windows import cut
 
 _BY_COMPONENT = (*DIMS, "sonic_component")
 _QUIET = 1e-9  # m/s; below this a fluctuation is a rounding error
@@ -44,6 +44,7 @@ def integral_scales(
     detrend: str = "linear",
     sections: int = 4,
     min_coverage: float = 0.9,
+    align: str = "auto",
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Each component's autocorrelation integrated to its first zero, and that times the mean wind (4.1).
@@ -51,7 +52,7 @@ def integral_scales(
     The arguments are those of `fluxes`, with the thesis's defaults. The scales grow with the length of a
     section.
     """
-    sonic = Sonic(series, window, rotation, detrend, sections, min_coverage)
+    sonic = Sonic(series, window, rotation, detrend, sections, min_coverage, align)
     time, length = sonic.blank(3), sonic.blank(3)
     for piece in sonic.pieces(progress):
         samples = [_integral_to_first_zero(without_gaps(part, piece.places)) for part in piece.fluctuations]
@@ -80,16 +81,19 @@ def eddy_tilt(
     heights: ArrayLike | None = None,
     max_delay: Duration = 30.0,
     min_coverage: float = 0.9,
+    align: str = "auto",
 ) -> xr.Dataset:
     """How far eddies lean forward between neighbouring levels, for each window (4.2.2).
 
     The delay is the lag, up to `max_delay`, at which the detrended horizontal speeds correlate best. The
     angle is arctan(delay × mean speed / Δz): zero if upright, positive if the upper level leads.
+    `window` and `align` are as in `fluxes`.
     """
     series = measuring(series, "wind_speed", heights=heights)
     if series.sizes["height"] < 2:
         raise InputError("the tilt needs speeds at two heights, but there is only one")
-    z, speed, windows = known_heights(series), values(series, "wind_speed"), cut(series, window)
+    z, speed = known_heights(series), values(series, "wind_speed")
+    windows = split(Stamps.of_series(series), window, align)
     most = round(checks.seconds("max_delay", max_delay) / windows.step)
     if most < 2 or windows.capacity < FEWEST_SAMPLES:
         raise InputError(f"samples {windows.step:g} s apart are too slow for this window and max_delay")
@@ -112,7 +116,12 @@ def eddy_tilt(
     }
     coords = {"time": windows.starts, "height": (z[1:] + z[:-1]) / 2}
     layers = {"layer_bottom": ("height", z[:-1]), "layer_top": ("height", z[1:])}
-    settings = {"window": windows.seconds, "max_delay": most * windows.step, "min_coverage": min_coverage}
+    settings = {
+        "window": windows.length,
+        "max_delay": most * windows.step,
+        "min_coverage": min_coverage,
+        "align": align,
+    }
     return dataset("eddy_tilt", {name: (DIMS, a) for name, a in data.items()}, coords | layers, settings)
 
 
@@ -142,6 +151,7 @@ def spectra(
     detrend: str = "linear",
     sections: int = 6,
     min_coverage: float = 0.9,
+    align: str = "auto",
     max_frequency: float | None = None,
     progress: Progress | None = None,
 ) -> xr.Dataset:
@@ -153,8 +163,8 @@ def spectra(
     """
     from scipy.signal import periodogram
 
-    sonic = Sonic(series, window, rotation, detrend, sections, min_coverage)
-    step, seconds = sonic.windows.step, sonic.windows.seconds
+    sonic = Sonic(series, window, rotation, detrend, sections, min_coverage, align)
+    step, seconds = sonic.windows.step, sonic.windows.length
     highest = 0.2 / step if max_frequency is None else checks.positive("max_frequency", max_frequency)
     size = int(on_raster(np.array([0, round(seconds * 1e9)], "datetime64[ns]"), step)[-1])
     lines = np.fft.rfftfreq(size, step)[1:]

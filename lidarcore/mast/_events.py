@@ -13,11 +13,11 @@ from .._base.time import timedeltas
 from .._core import events as core
 from .._forms.conventions import variable
 from .._forms.series import DIMS, interval, level, ratio, require_series
+from .._forms.windows import Stamps, split
 from ._average import average
 from ._binning import centred
 from ._iec import GUST_PERIOD, RISE_PERIOD, TURN_PERIOD, Turbine, gust_shape
 from ._results import YEAR, dataset
-from ._windows import cut
 
 _MEAN_TIME = 600.0
 _MOST_SHIFTS = 64
@@ -117,7 +117,8 @@ def _find_changes(
     series: xr.Dataset,
     heights: ArrayLike | None,
     period: Duration,
-    window: Duration,
+    window: Duration | None,
+    align: str,
     averaging: Duration | None,
     threads: int | None,
 ) -> xr.Dataset:
@@ -130,10 +131,7 @@ def _find_changes(
     series = series[["wind_speed", "wind_direction"]]
     if averaging is not None and checks.seconds("averaging", averaging) > 1.5 * interval(series):
         series = average(series, averaging, gust=1e-9)
-    windows, period = (
-        cut(series, checks.seconds("window", window), clock=True),
-        checks.seconds("period", period),
-    )
+    windows, period = split(Stamps.of_series(series), window, align), checks.seconds("period", period)
     lag = round(period / windows.step)
     if not 1 <= lag <= windows.capacity or abs(lag * windows.step - period) > 0.05 * period:
         raise InputError(
@@ -166,7 +164,7 @@ def _find_changes(
         table = {"direction_change": turn, "speed_rise": rise, "wind_speed": mean}
         tables.append({"event_time": middle} | {name: column[kept] for name, column in table.items()})
         observed.append(pairs.sum() * windows.step)
-    settings = {"period": period, "window": windows.seconds, "averaging": windows.step}
+    settings = {"period": period, "window": windows.length, "align": align, "averaging": windows.step}
     return _events(kind, z[levels], tables, observed, settings)
 
 
@@ -175,7 +173,8 @@ def find_direction_changes(
     *,
     heights: ArrayLike | None = None,
     period: Duration = TURN_PERIOD,
-    window: Duration = "10min",
+    window: Duration | None = "10min",
+    align: str = "clock",
     averaging: Duration | None = 1.0,
     threads: int | None = None,
 ) -> xr.Dataset:
@@ -183,9 +182,9 @@ def find_direction_changes(
 
     The result is on ``event``: the time of the middle, ``direction_change`` (clockwise, the short way round),
     the ``speed_rise`` that went with it, and the window's mean speed. The direction is that of the nearest
-    vane.
+    vane. `window` and `align` are as in `fluxes`.
     """
-    return _find_changes("direction_change", series, heights, period, window, averaging, threads)
+    return _find_changes("direction_change", series, heights, period, window, align, averaging, threads)
 
 
 def find_coherent_gusts(
@@ -193,12 +192,13 @@ def find_coherent_gusts(
     *,
     heights: ArrayLike | None = None,
     period: Duration = RISE_PERIOD,
-    window: Duration = "10min",
+    window: Duration | None = "10min",
+    align: str = "clock",
     averaging: Duration | None = 1.0,
     threads: int | None = None,
 ) -> xr.Dataset:
     """Like `find_direction_changes`, but the largest rise of speed, and the turn that went with it."""
-    return _find_changes("coherent_gust", series, heights, period, window, averaging, threads)
+    return _find_changes("coherent_gust", series, heights, period, window, align, averaging, threads)
 
 
 def event_size(events: Any, turbine: Turbine) -> tuple[Floats, Any, dict[str, str]]:

@@ -16,8 +16,8 @@ from .._base.errors import InputError
 from .._forms.conventions import variable
 from .._forms.profile import speed_and_direction
 from .._forms.series import DIMS, measuring, ratio, values
+from .._forms.windows import Stamps, split
 from ._results import dataset
-from ._windows import Windows, cut
 
 FEWEST_SAMPLES = 16
 _MOST_SAMPLES = 100_000_000
@@ -82,16 +82,17 @@ class Sonic:
         detrend: str,
         sections: int,
         min_coverage: float,
+        align: str,
     ) -> None:
         self.series = measuring(series, "w", "u", "v")
-        self.windows: Windows = cut(self.series, window)
+        self.windows = split(Stamps.of_series(self.series), window, align)
         self.rotation = checks.choice("rotation", rotation, ("double", "yaw", "none"))
         self.linear = checks.choice("detrend", detrend, ("mean", "linear")) == "linear"
         self.sections = checks.count("sections", sections, 1, 10_000)
         self.fewest = FEWEST_SAMPLES * self.sections
         if self.windows.capacity < self.fewest:
             raise InputError(
-                f"a window of {self.windows.seconds:g} s holds too few samples "
+                f"a window of {self.windows.length:g} s holds too few samples "
                 f"{self.windows.step:g} s apart; "
                 f"{self.fewest} are needed"
             )
@@ -101,8 +102,8 @@ class Sonic:
         self.least = max(
             self.fewest, checks.number("min_coverage", min_coverage, 0, 1) * self.windows.capacity - 1e-6
         )
-        self.settings = {"window": self.windows.seconds, "rotation": rotation, "detrend": detrend}
-        self.settings |= {"sections": sections, "min_coverage": min_coverage}
+        self.settings = {"window": self.windows.length, "rotation": rotation, "detrend": detrend}
+        self.settings |= {"sections": sections, "min_coverage": min_coverage, "align": align}
 
     def pieces(self, progress: Progress | None) -> Iterator[Piece]:
         cells = np.argwhere(self.counts >= self.least)
@@ -145,9 +146,10 @@ def fluctuations(
     detrend: str = "mean",
     sections: int = 1,
     min_coverage: float = 0.9,
+    align: str = "auto",
 ) -> xr.Dataset:
     """The streamwise, lateral and vertical fluctuations ``u``, ``v``, ``w`` that `fluxes` works on."""
-    sonic = Sonic(series, window, rotation, detrend, sections, min_coverage)
+    sonic = Sonic(series, window, rotation, detrend, sections, min_coverage, align)
     wind = np.full(sonic.wind.shape, np.nan)
     for piece in sonic.pieces(None):
         wind[:, piece.rows, piece.cell[1]] = piece.fluctuations
@@ -166,6 +168,7 @@ def fluxes(
     detrend: str = "mean",
     sections: int = 1,
     min_coverage: float = 0.9,
+    align: str = "auto",
     progress: Progress | None = None,
 ) -> xr.Dataset:
     """Means, standard deviations, fluxes, u*, σ/u* and the Obukhov length, for each window and height.
@@ -176,7 +179,10 @@ def fluxes(
     Parameters
     ----------
     window
-        Windows lie on the clock, unless the series fits into one. None takes the series whole.
+        Seconds, or a string such as ``"30min"``. None takes the series whole.
+    align
+        ``"clock"`` counts windows from midnight, and ``"start"`` from the first record. ``"auto"`` is the
+        clock, but does not cut a series that fits into one window.
     rotation
         ``"double"`` turns x into the window's mean wind, ``"yaw"`` into its horizontal part; or ``"none"``.
     detrend, sections
@@ -184,7 +190,7 @@ def fluxes(
     min_coverage
         A window whose ``availability`` is less is NaN.
     """
-    sonic = Sonic(series, window, rotation, detrend, sections, min_coverage)
+    sonic = Sonic(series, window, rotation, detrend, sections, min_coverage, align)
     temperature = sonic.temperature()
     table, moments = sonic.blank(9), sonic.blank(3, 3)
     for piece in sonic.pieces(progress):

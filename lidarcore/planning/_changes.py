@@ -10,6 +10,7 @@ from .._base.errors import InputError
 from .._base.time import datetimes
 from .._core import plane as core
 from .._forms.plane import DIMS, check_size, finish_plane
+from .._forms.windows import Stamps, split
 from ..instrument import Pulsed, Weighting
 from ..wind._beams import Beams, Intervals, gather, whole_sweeps
 from ..wind._cells import MAX_TILT, Cells, PlaneRays, choose_frame
@@ -21,6 +22,7 @@ def sweep_changes(
     spacing: float,
     *,
     window: Duration | None = "3min",
+    align: str = "start",
     wind_speed: ArrayLike | None = None,
     min_gate_length: float | None = None,
     synchronised: bool = True,
@@ -35,6 +37,8 @@ def sweep_changes(
     ----------
     spacing
         Of the cells, in metres: the gate length, as a rule.
+    align
+        As in `lidarcore.wind.average`.
     wind_speed
         One, or one for each window. It adds f_p and f_T (eq. 4.19) as ``gate_length_ratio`` and
         ``interval_ratio``, and ``within_optimal_region`` (eq. 4.20).
@@ -58,8 +62,13 @@ def sweep_changes(
 
     changes = np.abs(np.diff(means, axis=0))
     changes[sweeps[1:, 0] - sweeps[:-1, 1] > 2 * lidar.sweep_duration] = np.nan  # across a pause
-    length = float(np.ptp(sweeps)) if window is None else checks.seconds("window", window)
-    slots, firsts = np.unique((sweeps[1:, 0] - sweeps[0, 0]) // length, return_index=True)
+    windows = split(
+        Stamps(datetimes("time", sweeps[:, 0], epoch), sweeps[-1, 1] - sweeps[-1, 0]), window, align
+    )
+    # A change belongs to the window in which its later sweep begins.
+    edges = np.maximum(windows.edges - 1, 0)
+    slots = np.flatnonzero(np.diff(edges))
+    firsts = edges[slots]
     good = np.isfinite(changes)
     sums = np.add.reduceat(np.where(good, changes, 0), firsts)
     counts = np.add.reduceat(good, firsts, dtype=np.int64)
@@ -82,8 +91,13 @@ def sweep_changes(
         ratios = np.array([plan.ratios(cells.spacing, interval) for plan in plans])
         data["gate_length_ratio"], data["interval_ratio"] = (("time", each) for each in ratios.T)
         data["within_optimal_region"] = ("time", [plan.allows(cells.spacing, interval) for plan in plans])
-    coords = {"time": datetimes("time", sweeps[0, 0] + slots * length, epoch), "y": cells.y, "x": cells.x}
-    settings = {"spacing": cells.spacing, "window": length, "synchronised": synchronised}
+    coords = {"time": windows.starts[slots], "y": cells.y, "x": cells.x}
+    settings = {
+        "spacing": cells.spacing,
+        "window": windows.length,
+        "align": align,
+        "synchronised": synchronised,
+    }
     return finish_plane(xr.Dataset(data, coords), frame, (), settings, "sweep_changes")
 
 

@@ -14,8 +14,8 @@ from .._base.errors import InputError
 from .._forms.conventions import attributes
 from .._forms.profile import speed_and_direction
 from .._forms.series import DIMS, ratio, require_series, values
+from .._forms.windows import Stamps, split
 from ..mast._results import formula, labelled
-from ..mast._windows import cut
 
 _FLATTEST = 1e-3  # the least singular value of beams that span space
 
@@ -89,16 +89,19 @@ def sigma_phi(series: xr.Dataset) -> xr.DataArray:
     return labelled("sigma_phi", angle, time=series["time"], height=series["height"])
 
 
-def average(series: xr.Dataset, window: Duration = "30min", *, min_coverage: float = 0.5) -> xr.Dataset:
+def average(
+    series: xr.Dataset, window: Duration | None = "30min", *, min_coverage: float = 0.5, align: str = "clock"
+) -> xr.Dataset:
     """Scalar and vector means as `lidarcore.mast.average` gives them, with σ_w and σ_φ as in the report.
 
     ``w_std`` is the arithmetic mean of the records' own, and ``sigma_phi`` follows from it and the mean
     speed.
     """
     series = require_series(series, "wind_speed")
-    means = mast.average(series, window, min_coverage=min_coverage)
+    means = mast.average(series, window, min_coverage=min_coverage, align=align)
     if "w_std" in series:
-        plain = cut(series, window, clock=True).reduce(values(series, "w_std"), "mean")
-        enough = mast.average(series[["w_std"]], window, min_coverage=min_coverage)["w_std"].notnull().values
+        plain = split(Stamps.of_series(series), window, align).reduce(values(series, "w_std"), "mean")
+        pooled = mast.average(series[["w_std"]], window, min_coverage=min_coverage, align=align)
+        enough = pooled["w_std"].notnull().values
         means["w_std"] = means["w_std"].copy(data=np.where(enough, plain, np.nan))
     return means.assign(sigma_phi=sigma_phi(means)) if "w_std" in means else means

@@ -12,7 +12,7 @@ from .._base.errors import InputError
 from .._base.time import seconds_since
 from .._forms.conventions import variable
 from .._forms.rays import good_velocity
-from .._forms.windows import Windows, accumulation_time
+from .._forms.windows import Windows, accumulation_times
 from ._layout import (
     Layout,
     air_relative_velocity,
@@ -110,7 +110,7 @@ def along_arc(rays: xr.Dataset, windows: Windows, wind: Wind) -> Layout:
 
     window, step = sector_window[first_of_group], np.radians(spacing) * sign[first_of_group, None]
     interval = mean((time[first + length - 1] - time[first]) / (length - 1))
-    duration = np.minimum(accumulation_time(rays), interval)
+    duration = np.minimum(accumulation_times(rays)[0], interval)
     if "azimuth_span" in rays.variables:
         swept = np.radians(mean(per_ray(rays, "azimuth_span")[first + length // 2]))
     else:  # the scanner stops for each ray of a VAD, and not in a PPI

@@ -8,7 +8,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._forms.conventions import variable
-from .._forms.windows import Windows, accumulation_time
+from .._forms.windows import Windows, accumulation_times
 from ._layout import Layout, air_relative_velocity, make_blocks, make_geometries, per_ray, samples
 from ._wind import Wind
 
@@ -79,7 +79,7 @@ def along_beam(rays: xr.Dataset, windows: Windows, wind: Wind, min_valid: float)
         across = np.sqrt(np.fmax(speed**2 - radial**2, 0))
         relative[unknown] = np.stack([-radial, 0 * across, across], -1)[unknown]
     swept = np.stack([0 * azimuth, azimuth_span * np.cos(elevation), elevation_span], -1)
-    squares = mean((relative * accumulation_time(rays) + middle[:, None, None] * swept) ** 2)
+    squares = mean((relative * accumulation_times(rays)[0] + middle[:, None, None] * swept) ** 2)
     travel = np.sqrt(np.stack([squares[:, 0], squares[:, 1] + squares[:, 2], 0 * middle], -1))
     travel = np.rint(travel * _TRAVEL_STEPS / spacing) * spacing / _TRAVEL_STEPS
 

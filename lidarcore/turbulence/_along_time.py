@@ -11,7 +11,7 @@ from .._base.checks import Floats
 from .._base.errors import InputError
 from .._base.time import seconds_since
 from .._forms.conventions import variable
-from .._forms.windows import Windows, accumulation_time
+from .._forms.windows import Windows, accumulation_times
 from ._layout import (
     Layout,
     air_relative_velocity,
@@ -114,7 +114,7 @@ def along_time(rays: xr.Dataset, windows: Windows, wind: Wind, needs_direction: 
     interval = np.nan_to_num(intervals, nan=usual)[:, None, None]
     cell_geometries = make_geometries(
         step=relative * interval,
-        travel=relative * np.minimum(accumulation_time(rays), interval),
+        travel=relative * np.minimum(accumulation_times(rays)[0], interval),
         ranges=ranges,
     )
 

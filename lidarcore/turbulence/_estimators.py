@@ -10,7 +10,7 @@ from .._base.errors import InputError
 from .._core import turbulence as core
 from .._forms.conventions import finish
 from .._forms.rays import require_rays
-from .._forms.windows import split
+from .._forms.windows import Stamps, split
 from ._along_arc import along_arc
 from ._along_beam import along_beam
 from ._along_time import along_time
@@ -31,7 +31,7 @@ def lay_out(
     needs_direction: bool = False,
 ) -> Layout:
     checks.choice("along", along, ("beam", "time", "arc"))
-    windows = split(rays, window, align)
+    windows = split(Stamps.of_rays(rays), window, align)
     if along == "beam":
         return along_beam(rays, windows, wind, min_valid)
     return (

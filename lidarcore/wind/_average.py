@@ -11,7 +11,7 @@ from .._base.checks import Duration, Floats
 from .._base.errors import InputError
 from .._forms.pointing import Indices
 from .._forms.profile import components, require_levels, speed_and_direction
-from .._forms.windows import split
+from .._forms.windows import Stamps, split
 from ._levels import check_size
 from ._moments import WINDS, Moments, beyond, moments, spread, wind_moments
 from ._profile_flags import WindFlag
@@ -50,7 +50,7 @@ def average(
     checks.choice("method", method, ("vector", "scalar"))
     min_valid = checks.number("min_valid", min_valid, 0, 1)
     profile, level = require_levels(profile)
-    windows = split(profile.drop_attrs(deep=False), window, align)
+    windows = split(Stamps(profile["time"].values), window, align)
     earlier = float(profile.attrs.get("averaging_time", 0))
     if windows.seconds is not None and windows.seconds < earlier:
         raise InputError(f"these are averages over {earlier:g} s already; the window must be no shorter")

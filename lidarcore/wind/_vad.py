@@ -12,7 +12,7 @@ from .._base.checks import Duration
 from .._base.errors import InputError
 from .._forms.pointing import Indices, Pointing
 from .._forms.rays import require_rays
-from .._forms.windows import split
+from .._forms.windows import Stamps, split
 from ._cones import Cone, Elevation, find_cones
 from ._least_squares import Limits, Problem
 from ._levels import Levels, check_size
@@ -156,7 +156,7 @@ def _rolling_cycles(cone: Cone) -> tuple[Indices, Indices]:
 
 
 def _add_sampling_of_scans(part: _Part, threads: int | None) -> None:
-    edges = split(xr.Dataset(coords={"time": part.time}), _SAMPLING_WINDOW, "auto").edges
+    edges = split(Stamps(part.time), _SAMPLING_WINDOW, "auto").edges
     edges = np.unique(edges)
     for name, own in wind_moments(part.data, edges, threads).items():
         fit = moments(part.data[f"{name}_uncertainty"] ** 2, edges, threads).mean
@@ -187,7 +187,7 @@ def fit_windows(
     fit_w: bool | None,
 ) -> tuple[_Part, Indices, float | None]:
     """One fit to each window's rays; the windows' edges among the cone's rays; and their length."""
-    cone, windows = problem.levels.cone, split(rays, window, align)
+    cone, windows = problem.levels.cone, split(Stamps.of_rays(rays), window, align)
     edges = np.searchsorted(cone.rays, windows.edges)
     pooled = problem.scans(edges[:-1], edges[1:], fit_w)
     data = problem.solve(pooled, limits, fit_w)

@@ -48,7 +48,7 @@ turbulence._layout._MOST_CELLS
 structures._cwt.MOST_SCALES
 structures._cwt.MOST_COEFFICIENTS
 structures._ftle._MOST_PARTICLES
-mast._windows._MOST_WINDOWS
+_forms.windows._MOST_WINDOWS_OF_SERIES
 mast._binning._MOST_CLASSES
 mast._sonic._MOST_SAMPLES
 planning._samples.MOST_SAMPLES
