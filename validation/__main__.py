@@ -10,7 +10,7 @@ import numpy as np
 
 import lidarcore as lc
 
-from . import flows
+from . import campaigns, flows
 from .gaussian import NAMES, Case, score
 
 DATA = Path(os.environ.get("LIDARCORE_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -96,11 +96,26 @@ def sonic() -> Rows:
         yield [name, f"{wind.mean():.1f}", f"{pulse} ns, {gate} m", *cells, flags.replace("_", " ")]
 
 
-for table in (beam, time, les, sonic):
+def mast() -> Rows:
+    yield ["Estimate", "Windows", "Median of variance / mast's", "RMS relative error of σ"]
+    rays, reference = campaigns.nacelle(DATA)
+    wind = {name: reference[name] for name in ("wind_speed", "wind_direction")}
+    fit = lc.turbulence.retrieve(rays, "time", "10min", detrend="mean", **wind).isel(range=0)
+    estimates = {
+        "The variance of the rays": rays["radial_velocity"].isel(range=0).resample(time="10min").var(ddof=1),
+        "`point_variance`": fit["point_variance"],
+        "`point_variance` where the flag is 0": fit["point_variance"].where(fit["quality_flag"] == 0),
+    }
+    for name, variance in estimates.items():
+        count, median, error = campaigns.against_mast(variance, reference)
+        yield [name, str(count), f"{median:.2f}", f"{error:.3f}"]
+
+
+for table in (beam, time, les, sonic, mast):
     if table.__name__ not in (sys.argv[1:] or [table.__name__]):
         continue
     print(f"\n## {table.__name__}\n")
-    if table in (les, sonic) and not DATA.is_dir():
+    if table in (les, sonic, mast) and not DATA.is_dir():
         print(f"Skipped: no real files in {DATA}; set LIDARCORE_DATA.")
         continue
     for number, row in enumerate(table()):
