@@ -8,11 +8,11 @@ from .._base import checks
 from .._base.checks import Duration
 from .._base.errors import InputError
 from .._base.time import datetimes
-from .._core import plane as core
+from .._core import wind as core
 from .._forms.plane import DIMS, check_size, finish_plane
 from .._forms.windows import Stamps, split
 from ..instrument import Pulsed, Weighting
-from ..wind._beams import Beams, Intervals, gather, whole_sweeps
+from ..wind._beams import Beams, gather, whole_sweeps
 from ..wind._cells import MAX_TILT, Cells, PlaneRays, choose_frame
 from ._optimal import optimal_scan
 
@@ -51,14 +51,12 @@ def sweep_changes(
         raise InputError("changes need at least two whole sweeps")
     frame = choose_frame(lidar.position[:1], lidar.direction, None, None, None)
     on_plane = PlaneRays(lidar, frame, MAX_TILT, None)
-    cells = Cells.covering([on_plane.reach], spacing, None, None, None)
+    cells = Cells.covering([on_plane.end_points], spacing, None, None, None)
     check_size(len(sweeps), cells.y.size, cells.x.size)
-    *arrays, _, noise = on_plane.native(Intervals(sweeps[:, 0], lidar.sweep_duration), np.float32, 0.0)
-    velocity, flags, ranges, table = arrays
     means = np.empty((len(sweeps), cells.y.size * cells.x.size), np.float32)
     threads = checks.threads(threads)
     bounds = np.searchsorted(lidar.time, sweeps)
-    core.cell_means((velocity, flags, ranges, table, bounds, noise), cells.native(), means, threads)
+    core.cell_means(on_plane.native(np.float32, noise=0.0), bounds, cells.native(), means, threads)
 
     changes = np.abs(np.diff(means, axis=0))
     changes[sweeps[1:, 0] - sweeps[:-1, 1] > 2 * lidar.sweep_duration] = np.nan  # across a pause

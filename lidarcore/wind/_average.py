@@ -13,7 +13,7 @@ from .._forms.pointing import Indices
 from .._forms.profile import components, require_levels, speed_and_direction
 from .._forms.windows import Stamps, split
 from ._levels import check_size
-from ._moments import WINDS, Moments, beyond, moments, spread, wind_moments
+from ._moments import WINDS, Moments, moments, repeat_to_rows, sampling_error, wind_moments
 from ._profile_flags import WindFlag
 from ._profile_result import profile_result
 
@@ -29,8 +29,8 @@ def average(
 ) -> xr.Dataset:
     """Means and standard deviations (divisor N) over windows, stamped at each window's start.
 
-    ``u_uncertainty`` is the fits' error carried into the mean. ``u_sampling_uncertainty`` is the rest of
-    the mean's standard error, allowing for the correlation between profiles; it takes four of them.
+    ``u_uncertainty`` is the error of the fits, propagated to the mean. ``u_sampling_uncertainty`` is the rest
+    of the mean's standard error. It allows for the correlation between profiles, and needs at least four.
 
     Parameters
     ----------
@@ -39,8 +39,8 @@ def average(
     window
         Its length; None takes all profiles as one.
     method
-        What ``wind_speed`` and ``wind_direction`` are. ``"vector"``: those of the mean wind. ``"scalar"``:
-        the mean speed, as a cup measures it, and the direction of the mean unit vector.
+        How speed and direction are averaged. ``"vector"``: they are those of the mean wind. ``"scalar"``: the
+        mean speed, as a cup measures it, and the direction of the mean unit vector.
     min_valid
         The share of a window's profiles that must have a wind at a height.
     align
@@ -69,7 +69,7 @@ def average(
 
     stats = wind_moments(given, edges, threads)
     data = _means(given, stats, edges, method, threads)
-    data |= _spreads(given, stats, edges, earlier > 0, threads)
+    data |= _variability(given, stats, edges, earlier > 0, threads)
     if method == "vector":
         stats["wind_speed"] = _along_mean(given, data, edges, threads)
     for name, own in stats.items():
@@ -77,7 +77,7 @@ def average(
         if f"{name}_uncertainty" in given:
             fit = moments(given[f"{name}_uncertainty"] ** 2, edges, threads).mean / np.maximum(own.number, 1)
         data[f"{name}_uncertainty"] = np.sqrt(fit)
-        data[f"{name}_sampling_uncertainty"] = beyond(own.variance_of_mean, fit)
+        data[f"{name}_sampling_uncertainty"] = sampling_error(own.variance_of_mean, fit)
 
     number = stats["u"].number
     too_few = number < np.maximum(min_valid * np.diff(edges)[:, None], 1)
@@ -89,7 +89,7 @@ def average(
 
 
 def _fit_settings(profile: xr.Dataset) -> dict[str, Any]:
-    """Those of the fit that made the profile, however often it has been averaged since."""
+    """The settings of the fit that made the profile, even if it has been averaged since."""
     try:
         settings = json.loads(profile.attrs["settings"])
         return {"fit": settings.get("fit", settings)}
@@ -113,20 +113,20 @@ def _means(
 def _along_mean(
     given: dict[str, Floats], means: dict[str, Any], edges: Indices, threads: int | None
 ) -> Moments:
-    """Of the wind's part along its mean, which is what the speed of the mean wind averages."""
+    """The moments of the along-wind component, whose mean is the speed of the mean wind."""
     east, north = components(np.ones(1), np.nan_to_num(means["wind_direction"]))
-    along = given["u"] * spread(east, edges) + given["v"] * spread(north, edges)
+    along = given["u"] * repeat_to_rows(east, edges) + given["v"] * repeat_to_rows(north, edges)
     return moments(along, edges, threads, error=True)
 
 
-def _spreads(
+def _variability(
     given: dict[str, Floats],
     stats: dict[str, Moments],
     edges: Indices,
     of_averages: bool,
     threads: int | None,
 ) -> dict[str, Any]:
-    """Averages have lost the variation within them, so only what they record of it can be passed on."""
+    """Standard deviations and extremes. If the input is averages, they need the input's own to build on."""
     data = {}
     for name, own in stats.items():
         if not of_averages:

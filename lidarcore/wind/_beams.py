@@ -21,14 +21,15 @@ from .._forms.rays import require_rays
 
 MOST_LIDARS = 16
 _MOST_INTERVALS = 2**24
-_IN_STEP = 0.1  # of a sweep: how far apart synchronised lidars may turn
-_OVERHANG = 0.05  # of an interval: how much of the last one may lack data
+_SYNC_TOLERANCE = 0.1  # share of a sweep by which the reversals of synchronised lidars may differ
+_MISSING_SHARE = 0.05  # share of the last interval that may lack data
 
 
 def _mean_angle(angle: Floats, span: Floats) -> tuple[Floats, Floats]:
     """The mean angle of each ray, and the factor by which its movement shortens the mean direction.
 
-    A ray that turns round has a long and a short leg, and its middle in time is not its middle in angle.
+    Where the scanner reverses during a ray, the beam covers a long arc one way and a short arc the other.
+    The angle at the ray's middle in time is then not its mean angle.
     """
     span = np.abs(np.nan_to_num(span))
     if not span.any():
@@ -82,14 +83,14 @@ class Beams:
 
     @functools.cached_property
     def period(self) -> float:
-        """The usual seconds from one ray to the next."""
+        """The median time from one ray to the next, in seconds."""
         if self.time.size == 1:
             return float(self.rays.attrs.get("accumulation_time", 0.0))
         return float(np.median(np.diff(self.time)))
 
     @functools.cached_property
     def sweeps(self) -> Floats:
-        """When each sweep begins and ends, on (sweep, 2). Unnumbered sweeps end where the beam turns."""
+        """When each sweep begins and ends, on (sweep, 2). Without numbers, a sweep ends at a reversal."""
         numbers = self.rays["sweep"].values if "sweep" in self.rays.variables else np.zeros(1)
         if numbers.ndim == 1 and np.ptp(numbers) > 0:
             firsts = np.flatnonzero(np.diff(numbers)) + 1
@@ -97,7 +98,7 @@ class Beams:
             steps = np.diff(self.direction, axis=0)
             moves = np.flatnonzero(np.abs(steps).sum(axis=1) > 1e-5)
             back = moves[1:][(steps[moves[1:]] * steps[moves[:-1]]).sum(axis=1) < 0]
-            firsts = back[np.diff(back, prepend=-2) > 1] + 1  # a jump back is two turns in a row
+            firsts = back[np.diff(back, prepend=-2) > 1] + 1  # a flyback shows as two reversals in a row
         begins, ends = self.time[np.append(0, firsts)], self.time[np.append(firsts - 1, -1)]
         return np.stack([begins - self.period / 2, ends + self.period / 2], axis=-1)
 
@@ -148,7 +149,7 @@ class Intervals:
         return self.starts + self.length / 2
 
     def rays(self, lidar: Beams) -> NDArray[np.intp]:
-        """Each interval's first ray and the one after its last. A ray on an edge opens the later one."""
+        """Each interval's first ray and the one after its last. A ray on an edge belongs to the later one."""
         edges = self.starts[:, None] + np.array([0, self.length])
         return np.searchsorted(lidar.time, edges - 1e-7)
 
@@ -156,9 +157,12 @@ class Intervals:
 def shared_intervals(
     lidars: Sequence[Beams], origin: np.datetime64, interval: Duration | None, start: Any
 ) -> Intervals:
-    """Intervals of a given length; else sweeps, or two sweeps for lidars out of step (section 3.3)."""
+    """Intervals of the given length. The default is one sweep, or two if the lidars are not synchronised.
+
+    This follows Stawiarski (2014), section 3.3.
+    """
     if interval is None:
-        sweeps = _sweeps_in_step(lidars)
+        sweeps = _synchronised_sweeps(lidars)
         if sweeps is not None and start is None:
             return sweeps
         length = sweeps.length if sweeps else 2 * max(lidar.sweep_duration for lidar in lidars)
@@ -168,7 +172,7 @@ def shared_intervals(
         length = checks.seconds("interval", interval)
     begins = np.sort([lidar.time[0] - lidar.period / 2 for lidar in lidars])
     ends = np.sort([lidar.time[-1] + lidar.period / 2 for lidar in lidars])
-    # Two lidars suffice, and they may miss each other by less than an interval.
+    # Span the time in which two lidars measure, or all of it if that adds less than an interval at an end.
     begin = begins[0] if begins[1] - begins[0] < length else begins[1]
     end = ends[-1] if ends[-1] - ends[-2] < length else ends[-2]
     if end < begin:
@@ -177,28 +181,28 @@ def shared_intervals(
         begin = checks.number("start", seconds_since(datetimes("start", start), origin))
         if begin > end:
             raise InputError(f"start lies {begin - end:.6g} s after the last ray")
-    count = (end - begin) / length + _OVERHANG
+    count = (end - begin) / length + _MISSING_SHARE
     if count > _MOST_INTERVALS:
         raise InputError(f"these are {count:.3g} intervals of {length:g} s; the limit is {_MOST_INTERVALS}")
     return Intervals(begin + length * np.arange(max(math.floor(count), 1)), length)
 
 
-def _sweeps_in_step(lidars: Sequence[Beams]) -> Intervals | None:
+def _synchronised_sweeps(lidars: Sequence[Beams]) -> Intervals | None:
     duration = max(lidar.sweep_duration for lidar in lidars)
     period = max(lidar.period for lidar in lidars)
     own = [whole_sweeps(lidar) for lidar in lidars]
-    slack = max(_IN_STEP * duration, 1.01 * period)
-    begin, end = max(each[0, 0] for each in own) - slack, min(each[-1, 1] for each in own) + slack
+    tolerance = max(_SYNC_TOLERANCE * duration, 1.01 * period)
+    begin, end = max(each[0, 0] for each in own) - tolerance, min(each[-1, 1] for each in own) + tolerance
     own = [each[(each[:, 0] >= begin) & (each[:, 1] <= end)] for each in own]
-    if len({len(each) for each in own}) > 1 or not own[0].size or np.ptp(own, axis=0).max() > slack:
+    if len({len(each) for each in own}) > 1 or not own[0].size or np.ptp(own, axis=0).max() > tolerance:
         return None
     starts, ends = np.min(own, axis=0)[:, 0], np.max(own, axis=0)[:, 1]
     length = float((ends - starts).max())
     if starts.size > 1:
-        # Rays round a sweep's ends, and analyses in time want even steps.
+        # The ends of a sweep are known only to within a ray. Even them out, as spectra in time need.
         step = float(ends[-1] - starts[0]) / starts.size
         even = starts[0] + step * np.arange(starts.size)
-        if max(np.abs(even - starts).max(), np.abs(even + step - ends).max()) <= slack:
+        if max(np.abs(even - starts).max(), np.abs(even + step - ends).max()) <= tolerance:
             return Intervals(even, step)
     return Intervals(starts, length) if length > 0 else None
 
@@ -208,7 +212,7 @@ def whole_sweeps(lidar: Beams) -> Floats:
     sweeps = lidar.sweeps
     durations = np.diff(sweeps).ravel()
     whole = durations >= min(
-        (1 - _OVERHANG) * lidar.sweep_duration, lidar.sweep_duration - 1.01 * lidar.period
+        (1 - _MISSING_SHARE) * lidar.sweep_duration, lidar.sweep_duration - 1.01 * lidar.period
     )
     whole[1:-1] = True
     return sweeps[whole]

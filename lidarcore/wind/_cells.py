@@ -1,10 +1,11 @@
 """The plane that a scan lies in, its grid of cells, and rays in that plane's axes."""
 
+import copy
 import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
+from .._core import wind as core
 from .._forms.plane import Frame
 from ._beams import Beams, Intervals
 
@@ -27,7 +29,7 @@ def choose_frame(
     x_axis: ArrayLike | None,
     y_axis: ArrayLike | None,
 ) -> Frame:
-    """Level at the lidars' mean height, or upright through the lidars if the beams lie in that plane."""
+    """By default horizontal at the lidars' mean height, or vertical through them if the beams lie so."""
     if x_axis is not None and y_axis is not None:
         frame = Frame.checked(positions[0], x_axis, y_axis)
     elif y_axis is not None:
@@ -36,15 +38,15 @@ def choose_frame(
         frame = level_frame(positions[0], x_axis)
     else:
         frame = Frame.checked(positions[0], (1, 0, 0), (0, 1, 0))
-        # A single lidar has no baseline, and its most level beam stands in.
+        # A single lidar has no baseline, so its most nearly horizontal beam is used.
         baselines = positions[1:] - positions[0] if len(positions) > 1 else directions
         along = baselines[np.hypot(baselines[:, 0], baselines[:, 1]).argmax()] * [1, 1, 0]
         if along.any():
-            upright = Frame.checked(positions[0] * [1, 1, 0], along, _UP)
-            # Steep cones are closer to it than to the level, but lie in no plane.
+            vertical = Frame.checked(positions[0] * [1, 1, 0], along, _UP)
+            # A steep cone is closer to the vertical plane than to the horizontal, but lies in neither.
             limit = min(np.abs(directions[:, 2]).mean(), math.sin(math.radians(MAX_TILT)))
-            if np.abs(directions @ upright.basis[2]).mean() < limit:
-                return upright if origin is None else Frame.checked(origin, along, _UP)
+            if np.abs(directions @ vertical.basis[2]).mean() < limit:
+                return vertical if origin is None else Frame.checked(origin, along, _UP)
     if origin is None:
         normal = frame.basis[2]
         origin = normal * (positions.mean(axis=0) @ normal) + 0.0
@@ -52,7 +54,7 @@ def choose_frame(
 
 
 def level_frame(origin: ArrayLike, x_axis: ArrayLike) -> Frame:
-    """The frame whose y axis is level, and to the left of the x axis."""
+    """The frame whose y axis is horizontal, and to the left of the x axis."""
     along = checks.vector("x_axis", x_axis)
     if along.size != 3 or not along[:2].any():
         raise InputError(f"x_axis must be (x, y, z), and not vertical unless y_axis is given; it is {along}")
@@ -76,13 +78,13 @@ class Cells:
     @classmethod
     def covering(
         cls,
-        reach: Sequence[Floats],
+        end_points: Sequence[Floats],
         spacing: float,
         radius: float | None,
         x: ArrayLike | None,
         y: ArrayLike | None,
     ) -> Self:
-        """Between the limits given; else at multiples of `spacing`, as far as two lidars' points reach."""
+        """The grid between the limits given, or else on multiples of `spacing` where the scans overlap."""
         spacing = checks.positive("spacing", spacing)
         radius = spacing / math.sqrt(2) if radius is None else checks.positive("radius", radius)
         if radius > 32 * spacing:
@@ -90,7 +92,7 @@ class Cells:
         ends = []
         for axis, (name, given) in enumerate((("x", x), ("y", y))):
             if given is None:
-                low, high = _overlap(reach, radius)[:, axis] / spacing
+                low, high = _overlap(end_points, radius)[:, axis] / spacing
                 ends.append(spacing * np.array([math.floor(low + 1e-9), math.ceil(high - 1e-9)], float))
             else:
                 ends.append(_limits(name, given))
@@ -103,13 +105,20 @@ class Cells:
         across, up = (low + spacing * np.arange(count) for (low, _), count in zip(ends, counts, strict=True))
         return cls(across, up, spacing, radius)
 
-    def native(self) -> tuple[float, float, float, float, int, int]:
-        return float(self.x[0]), float(self.y[0]), self.spacing, self.radius, self.x.size, self.y.size
+    def native(self) -> core.CellGrid:
+        return core.CellGrid(
+            x=self.x[0],
+            y=self.y[0],
+            spacing=self.spacing,
+            radius=self.radius,
+            columns=self.x.size,
+            rows=self.y.size,
+        )
 
 
-def _overlap(reach: Sequence[Floats], margin: float) -> Floats:
+def _overlap(end_points: Sequence[Floats], margin: float) -> Floats:
     """The lower and upper corner of a box around all that any two sets of points share."""
-    boxes = [np.array([[f(each[:, 0]), f(each[:, 1])] for f in (np.min, np.max)]) for each in reach]
+    boxes = [np.array([[f(each[:, 0]), f(each[:, 1])] for f in (np.min, np.max)]) for each in end_points]
     if len(boxes) == 1:
         return boxes[0]
     pairs = [
@@ -123,7 +132,10 @@ def _overlap(reach: Sequence[Floats], margin: float) -> Floats:
 
 
 class PlaneRays:
-    """A lidar's rays as the core takes them. Those that leave the plane keep their place, but no gates."""
+    """A lidar's rays in the plane's axes. A ray that leaves the plane is kept, but none of its gates count.
+
+    `end_points` holds (x, y) of the nearest and the farthest gate of each ray that counts.
+    """
 
     def __init__(self, lidar: Beams, frame: Frame, max_tilt: float, max_offset: float | None) -> None:
         self._lidar = lidar
@@ -144,33 +156,38 @@ class PlaneRays:
                 f"it at {math.degrees(math.asin(min(tilt.min(), 1))):.3g}° or more, and max_tilt is "
                 f"{max_tilt:g}°{'' if max_offset is None else f' and max_offset {max_offset:g} m'}"
             )
-        self._table = table = np.empty((used.size, 8))
-        table[:, 0:2], table[:, 2:4] = start[:, :2], direction[:, :2]
-        table[:, 4:6] = lidar.response @ basis[:, :2]
-        table[:, 6], table[:, 7] = nearest, np.where(used, farthest, np.nan)
-        rows = table if used.all() else table[used]
-        self.reach = np.concatenate([rows[:, 0:2] + rows[:, 2:4] * rows[:, [end]] for end in (6, 7)])
+        response = lidar.response @ basis[:, :2]
+        self._table = table = np.empty(used.size, core.PLANE_RAY)
+        for axis, name in enumerate("xy"):
+            table[name] = start[:, axis]
+            table[f"along_{name}"] = direction[:, axis]
+            table[f"response_{name}"] = response[:, axis]
+        table["nearest"], table["farthest"] = nearest, np.where(used, farthest, np.nan)
+        ends = [start[:, :2] + direction[:, :2] * table[end][:, None] for end in ("nearest", "farthest")]
+        self.end_points = np.concatenate(ends if used.all() else [points[used] for points in ends])
 
-    def native(
-        self, intervals: Intervals, dtype: DTypeLike, noise: float, winds: Floats | None = None
-    ) -> tuple[Any, ...]:
-        """With `winds` on (interval, 2), each ray is moved to where its air is at the interval's middle."""
-        lidar, table = self._lidar, self._table
-        if winds is not None:
-            own = (np.searchsorted(intervals.starts - 1e-7, lidar.time, "right") - 1).clip(0)
-            table = table.copy()
-            table[:, :2] += winds[own] * (intervals.middles[own] - lidar.time)[:, None]
+    def advected(self, intervals: Intervals, winds: Floats) -> Self:
+        """Moves each ray to where its air is at the middle of its interval. `winds` is on (interval, 2)."""
+        time = self._lidar.time
+        interval = (np.searchsorted(intervals.starts - 1e-7, time, "right") - 1).clip(0)
+        moved = copy.copy(self)
+        moved._table = self._table.copy()
+        for axis, name in enumerate("xy"):
+            moved._table[name] += winds[interval, axis] * (intervals.middles[interval] - time)
+        return moved
+
+    def native(self, dtype: DTypeLike, noise: float) -> core.PlaneLidar:
+        lidar = self._lidar
         velocity = checks.floats("radial_velocity", lidar.rays["radial_velocity"].values, dtype)
         flags = lidar.rays["quality_flag"].values if "quality_flag" in lidar.rays else np.zeros((), np.uint16)
         if flags.shape not in ((), velocity.shape):
             raise InputError("the rays' quality_flag must have the shape of their radial_velocity")
         if flags.dtype != np.uint16:
             flags = (flags != 0).astype(np.uint16)
-        return (
-            velocity,
-            np.broadcast_to(flags, velocity.shape),
-            lidar.ranges,
-            table,
-            intervals.rays(lidar),
-            noise,
+        return core.PlaneLidar(
+            velocity=velocity,
+            flags=np.broadcast_to(flags, velocity.shape),
+            ranges=lidar.ranges,
+            rays=self._table,
+            noise=noise,
         )

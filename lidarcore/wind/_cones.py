@@ -13,7 +13,7 @@ from .._base.angles import turn
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._base.time import seconds_since
-from .._core import profile as core
+from .._core import wind as core
 from .._forms.pointing import Indices, Pointing, clusters, on_time
 
 Elevation: TypeAlias = float | Sequence[float] | None
@@ -25,12 +25,15 @@ _SHORTEST_PAUSE = 30.0  # seconds
 
 @dataclasses.dataclass(frozen=True)
 class Cone:
-    """Scan i is ``rays[edges[i]:edges[i + 1]]``, vertical rays included. A `stretch` ends at a pause."""
+    """Scan i is ``rays[edges[i]:edges[i + 1]]``, vertical rays included.
+
+    `segment` numbers each ray's part of the record; a new one starts after each pause.
+    """
 
     elevation: float
     rays: Indices
     edges: Indices
-    stretch: Indices
+    segment: Indices
 
 
 def _pair(name: str, value: Any, example: str) -> Floats:
@@ -98,12 +101,12 @@ def _members(pointing: Pointing, slanted: Indices, elevation: Elevation, several
 
 
 def _scan_starts(azimuth: Floats, known: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """Adds the rays where the beam comes round again, since not every file counts its scans."""
+    """Adds to `known` the rays at which an azimuth repeats, since not every file numbers its scans."""
     steps = np.abs(turn(np.diff(azimuth)))
     steps = steps[steps > 0.005]
     tolerance = np.clip(np.percentile(steps, 25) / 2, 0.5, 15) if steps.size else 0.5
     starts = core.scan_starts(azimuth, float(tolerance), known)
-    # A few rays that close the circle, as at 360° after 0°, are no scan of their own.
+    # A few rays that close the circle, as at 360° after 0°, do not form a scan of their own.
     first = np.flatnonzero(starts)
     size = np.diff(first, append=starts.size)
     is_tail = ~known[first] & np.append(known[first[1:]], True) & (4 * size <= np.roll(size, 1))
@@ -126,7 +129,7 @@ def _cone(
     known = paused | np.insert(np.diff(sweep[slanted]) != 0, 0, True)
     scan = np.full(seconds.size, -1)
     numbers = np.cumsum(_scan_starts(pointing.azimuth[slanted], known))
-    # The sector is cut out last, because the time spent outside it is no pause.
+    # The sector is selected last, so that the time spent outside it does not look like a pause.
     numbers, slanted = numbers[inside[slanted]], slanted[inside[slanted]]
     scan[slanted] = np.cumsum(np.diff(numbers, prepend=0) > 0) - 1
     sizes = np.bincount(scan[slanted])
@@ -139,7 +142,7 @@ def _cone(
         first = np.flatnonzero(np.insert(breaks, 0, True))
         length = np.diff(first, append=vertical.size)
         owner = np.full(first.size, -1)
-        # Between two scans it joins the earlier, unless the record shows that cycles open with it.
+        # Between two scans it joins the earlier, unless the record starts with a vertical ray.
         sides = [(vertical[first + length - 1], 1), (vertical[first], -1)]
         for end, side in sides[::-1] if vertical[0] == 0 else sides:
             other = np.clip(end + side, 0, seconds.size - 1)
@@ -149,8 +152,8 @@ def _cone(
         scan[vertical] = np.repeat(owner, length)
     rays = np.flatnonzero(scan >= 0)
     edges = np.searchsorted(scan[rays], np.arange(sizes.size + 1))
-    stretch = np.cumsum(np.diff(seconds[rays], prepend=seconds[rays[0]]) > pause, dtype=np.intp)
-    return Cone(round(float(np.median(pointing.elevation[slanted])), 2), rays, edges, stretch)
+    segment = np.cumsum(np.diff(seconds[rays], prepend=seconds[rays[0]]) > pause, dtype=np.intp)
+    return Cone(round(float(np.median(pointing.elevation[slanted])), 2), rays, edges, segment)
 
 
 def find_cones(

@@ -13,7 +13,7 @@ from .._base import checks
 from .._base.checks import Duration, Floats, Progress
 from .._base.errors import DataWarning, InputError
 from .._base.time import datetimes
-from .._core import plane as core
+from .._core import wind as core
 from .._forms.conventions import flag_attributes
 from .._forms.plane import DIMS, Frame, check_size, finish_plane
 from ._beams import gather, noise_levels, shared_intervals
@@ -62,8 +62,8 @@ def dual_doppler(
 ) -> xr.Dataset:
     """The Plane of winds that best fits the radial velocities in each cell (Stawiarski 2014, section 3.3).
 
-    A cell is a circle. It takes the gates whose centres lie in it, weighted by their beam's chord. Each
-    interval is stamped at its middle.
+    A cell is a circle. It takes the gates whose centres lie in it, each weighted by the length of its beam
+    within the circle. Each interval is stamped at its middle.
 
     Parameters
     ----------
@@ -72,8 +72,8 @@ def dual_doppler(
     spacing, radius
         Of the cells, in metres. The radius is ``spacing / √2`` unless given.
     interval, start
-        The time that a plane gathers. Unless given it is one sweep if the lidars turn together, and else two
-        of the longest. Intervals count from the first rays, or from the date `start`.
+        The time span of each plane. Unless given it is one sweep if the lidars are synchronised, and else
+        twice the longest sweep. Intervals count from the first rays, or from the date `start`.
     x, y
         The first and last node along each axis; unless given, the grid covers the scans' overlap.
     crossing_angle
@@ -90,7 +90,8 @@ def dual_doppler(
         The plane. Unless given it is level at the lidars' mean height, with x east. For scans in elevation it
         is upright, with x from the first lidar to the second and y up. `x_axis` alone turns a level plane.
     max_tilt, max_offset
-        Rays that leave the plane at more degrees, and gates more metres away from it, are left out.
+        Rays at more than `max_tilt` degrees to the plane, and gates more than `max_offset` metres from it,
+        are left out.
     """
     lidars, epoch = gather(rays, positions)
     limits, levels = angle_limits(crossing_angle), noise_levels(noise, len(lidars))
@@ -101,48 +102,55 @@ def dual_doppler(
     frame = choose_frame(
         places, np.concatenate([lidar.direction for lidar in lidars]), origin, x_axis, y_axis
     )
-    carried = _advection(advection, frame)
+    advecting_wind = _advection(advection, frame)
     on_plane = [PlaneRays(lidar, frame, max_tilt, max_offset) for lidar in lidars]
-    cells = Cells.covering([lidar.reach for lidar in on_plane], spacing, radius, x, y)
+    cells = Cells.covering([lidar.end_points for lidar in on_plane], spacing, radius, x, y)
     intervals = shared_intervals(lidars, epoch, interval, start)
     shape = (intervals.starts.size, cells.y.size, cells.x.size)
     check_size(*shape)
 
     single = all(lidar.rays["radial_velocity"].dtype == np.float32 for lidar in lidars)
     flat = (shape[0], shape[1] * shape[2])
-    values = np.empty((len(_VARIABLES), *flat), np.float32 if single else np.float64)
+    dtype = np.float32 if single else np.float64
+    values = {name: np.empty(flat, dtype) for name in _VARIABLES}
     count, flags = np.empty(flat, np.int32), np.empty(flat, np.uint16)
-    passes = 2 if isinstance(carried, str) else 1
+    bounds = [intervals.rays(lidar) for lidar in lidars]
+    passes = 2 if isinstance(advecting_wind, str) else 1
 
     def retrieve(winds: Floats | None, done: int) -> None:
-        arrays = [
-            lidar.native(intervals, values.dtype, level, winds)
-            for lidar, level in zip(on_plane, levels, strict=True)
-        ]
+        moved = on_plane if winds is None else [lidar.advected(intervals, winds) for lidar in on_plane]
+        native = [lidar.native(dtype, level) for lidar, level in zip(moved, levels, strict=True)]
         step = max(_CELLS_PER_CALL // flat[1], 16)
         for first in range(0, flat[0], step):
             part = slice(first, first + step)
-            some: Any = [(*data, bounds[part], level) for *data, bounds, level in arrays]
-            core.retrieve(some, cells.native(), *limits, values[:, part], count[part], flags[part], threads)
+            core.retrieve_plane(
+                lidars=native,
+                intervals=[each[part] for each in bounds],
+                grid=cells.native(),
+                least_angle=limits[0],
+                greatest_angle=limits[1],
+                **{name: each[part] for name, each in values.items()},
+                count=count[part],
+                flags=flags[part],
+                threads=threads,
+            )
             if progress is not None:
                 progress(done + min(part.stop, flat[0]), passes * flat[0])
 
-    if isinstance(carried, str):
+    if isinstance(advecting_wind, str):
         retrieve(None, 0)
         good = flags == 0
-        totals = values[:2].sum(axis=2, where=good, dtype=np.float64)
+        totals = np.array([values[name].sum(axis=1, where=good, dtype=np.float64) for name in "uv"])
         retrieve((totals / np.maximum(good.sum(axis=1), 1)).T, flat[0])
     else:
-        retrieve(None if carried is None else np.broadcast_to(carried, (flat[0], 2)), 0)
+        retrieve(None if advecting_wind is None else np.broadcast_to(advecting_wind, (flat[0], 2)), 0)
     if flags.all():
         cause = "the beams never cross within crossing_angle"
         if (flags == CrossingFlag.TOO_FEW_LIDARS).all():
             cause = "no cell has good values from two lidars in the same interval"
         warnings.warn(f"no wind was retrieved: {cause}", DataWarning, stacklevel=2)
 
-    data: dict[str, Any] = {
-        name: (DIMS, each.reshape(shape)) for name, each in zip(_VARIABLES, values, strict=True)
-    }
+    data: dict[str, Any] = {name: (DIMS, each.reshape(shape)) for name, each in values.items()}
     data["cell_sample_count"] = (DIMS, count.reshape(shape))
     data["quality_flag"] = (DIMS, flags.reshape(shape), flag_attributes(CrossingFlag))
     coords: dict[str, Any] = {"time": datetimes("time", intervals.middles, epoch), "y": cells.y, "x": cells.x}
@@ -159,7 +167,7 @@ def dual_doppler(
 
 
 def _advection(advection: str | Sequence[float] | None, frame: Frame) -> str | Floats | None:
-    """A given wind along the plane's axes."""
+    """A given wind, turned into the plane's axes. None and "mean" are returned as they are."""
     if advection is None or (isinstance(advection, str) and advection == "mean"):
         return advection
     if isinstance(advection, str) or np.shape(advection) != (2,):

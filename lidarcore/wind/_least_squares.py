@@ -2,27 +2,30 @@
 
 import dataclasses
 import math
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._core import profile as core
+from .._core import wind as core
 from .._forms.pointing import JITTER, Indices, Pointing, on_gates, on_time
 from .._forms.profile import speed_and_direction
 from .._forms.rays import good_velocity
 from ._levels import Levels, check_size
 from ._profile_flags import WindFlag, amid_noise
 
+# Records of `core.SCAN`: a cone's rays from `first` up to `stop`, and 3 `unknowns`, or 2 if w is taken as 0.
+Scans: TypeAlias = NDArray[np.void]
+
 _MIN_OUTLIER = 3.0  # m/s; one gust in an otherwise calm scan can depart by 2.5
 _HALF_WEIGHT_SNR = -20.0  # dB
 _STEEPEST_SECTOR = 30.0  # degrees up to which w may be neglected
-_SECTOR_CONDITION = 2.5  # that of a sector of about 160°
-_LOWEST_FOR_W = 10.0
+_SECTOR_CONDITION = 2.5  # the condition number of a sector of about 160°
+_LOWEST_FOR_W = 10.0  # degrees of elevation
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,11 +37,15 @@ class Limits:
 
     def for_core(self) -> core.Limits:
         return core.Limits(
-            checks.number("min_valid", self.min_valid, 0, 1),
-            checks.number("max_condition", self.max_condition, 1),
-            math.inf if self.max_residual is None else checks.positive("max_residual", self.max_residual),
-            math.inf if self.outlier_limit is None else checks.number("outlier_limit", self.outlier_limit, 2),
-            _MIN_OUTLIER,
+            min_valid=checks.number("min_valid", self.min_valid, 0, 1),
+            max_condition=checks.number("max_condition", self.max_condition, 1),
+            max_residual=math.inf
+            if self.max_residual is None
+            else checks.positive("max_residual", self.max_residual),
+            outlier_limit=math.inf
+            if self.outlier_limit is None
+            else checks.number("outlier_limit", self.outlier_limit, 2),
+            min_outlier=_MIN_OUTLIER,
         )
 
 
@@ -55,9 +62,9 @@ def _weights(rays: xr.Dataset, weights: ArrayLike | str) -> Floats:
     return values / (np.fmax.reduce(values, axis=None) or 1)
 
 
-def _speed_variances(u: Floats, v: Floats, speed: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """Of the speed, and of the direction in degrees, to first order."""
-    uu, vv, _, uv = covariance
+def _speed_variances(fit: "core.Fit", speed: Floats) -> tuple[Floats, Floats]:
+    """The error variances of the speed, and of the direction in degrees, to first order."""
+    u, v, uu, vv, uv = fit["u"], fit["v"], fit["uu"], fit["vv"], fit["uv"]
     with np.errstate(divide="ignore", invalid="ignore"):
         square = speed * speed
         along = np.where(speed > 0, (u * u * uu + v * v * vv + 2 * u * v * uv) / square, (uu + vv) / 2)
@@ -67,7 +74,11 @@ def _speed_variances(u: Floats, v: Floats, speed: Floats, covariance: Floats) ->
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """A cone's values on (ray, level), and in `beam` the radial velocity that a unit u, v and w cause."""
+    """The least-squares problem of one cone.
+
+    `velocity` and `weights` are on (ray, level). `beam` is the design matrix, on (ray, 3): the radial
+    velocity that a unit u, v or w causes.
+    """
 
     levels: Levels
     velocity: Floats
@@ -95,26 +106,27 @@ class Problem:
         beam[:, :2] *= np.sinc(np.nan_to_num(on_time(rays, "azimuth_span")[own, None]) / 360)
         return cls(levels, velocity, shares, beam, pointing.vertical[own], threads)
 
-    def _conditions(self, scans: Indices) -> Floats:
-        """Of each scan if none of its values were missing; NaN if it cannot be solved."""
-        still, free = np.zeros((len(self.beam), 1)), Limits(0, 1, None, None).for_core()
-        return core.fit(still, None, self.beam, scans, free, self.threads)[3][:, 0]
+    def _conditions(self, scans: Scans) -> Floats:
+        """Each scan's condition number if no value were missing. It is NaN if the scan cannot be solved."""
+        zeros, no_limits = np.zeros((len(self.beam), 1)), Limits(0, 1, None, None).for_core()
+        return core.fit(zeros, None, self.beam, scans, no_limits, self.threads)["condition"].ravel()
 
-    def scans(self, first: Indices, stop: Indices, fit_w: bool | None) -> Indices:
-        """Adds the number of unknowns to the ends of each scan."""
+    def scans(self, first: Indices, stop: Indices, fit_w: bool | None) -> Scans:
+        """The scans from `first` up to `stop`, each with the number of wind components to fit."""
         check_size(first.size, self.velocity.shape[1])
         elevation = abs(self.levels.cone.elevation)
-        scans = np.stack([first, stop, np.full(first.size, 2 if fit_w is False else 3)], axis=1)
+        scans = np.empty(first.size, core.SCAN)
+        scans["first"], scans["stop"], scans["unknowns"] = first, stop, 2 if fit_w is False else 3
         if fit_w is None and elevation <= _STEEPEST_SECTOR:
-            scans[~(self._conditions(scans) <= _SECTOR_CONDITION) | (elevation <= JITTER), 2] = 2
+            scans["unknowns"][~(self._conditions(scans) <= _SECTOR_CONDITION) | (elevation <= JITTER)] = 2
         return scans
 
-    def obstacle(self, scans: Indices, limits: Limits) -> str | None:
-        """Why not one of these scans could give a wind, however good its values."""
+    def geometry_error(self, scans: Scans, limits: Limits) -> str | None:
+        """An error message if the beam directions let none of these scans give a wind, and else None."""
         conditions = self._conditions(scans)
         if (conditions <= limits.max_condition).any():
             return None
-        size, unknowns = (scans[:, 1] - scans[:, 0]).max(), scans[:, 2].max()
+        size, unknowns = (scans["stop"] - scans["first"]).max(), scans["unknowns"].max()
         wanted = "u, v and w" if unknowns == 3 else "u and v"
         start = f"no scan at {self.levels.cone.elevation:g}° can give {wanted}"
         if size < unknowns:
@@ -127,44 +139,47 @@ class Problem:
             + ("; wind.sector or fit_w=False neglects w" if unknowns == 3 else "")
         )
 
-    def solve(self, scans: Indices, limits: Limits, fit_w: bool | None) -> dict[str, Any]:
-        wind, covariance, residual, condition, used, rejected, flags = core.fit(
-            self.velocity, self.weights, self.beam, scans, limits.for_core(), self.threads
-        )
+    def solve(self, scans: Scans, limits: Limits, fit_w: bool | None) -> dict[str, Any]:
+        fit = core.fit(self.velocity, self.weights, self.beam, scans, limits.for_core(), self.threads)
+        flags = fit["flags"]
         if (flags == WindFlag.POOR_FIT.value).any():
             chance = amid_noise(flags)
             flags[chance] = WindFlag.AMID_NOISE.value
-            wind[:, chance] = covariance[:, chance] = np.nan
+            for name in ("u", "v", "w", "uu", "vv", "ww", "uv"):
+                fit[name][chance] = np.nan
         # In a low scan the third unknown is the flow's divergence, which would read as an absurd w.
         if fit_w is None and abs(self.levels.cone.elevation) < _LOWEST_FOR_W and not self.vertical.any():
-            wind[2] = covariance[2] = np.nan
-        u, v, w = wind
+            fit["w"][:] = fit["ww"][:] = np.nan
+        u, v, w = fit["u"], fit["v"], fit["w"]
         speed, direction = speed_and_direction(u, v)
         winds = {"u": u, "v": v, "w": w, "wind_speed": speed, "wind_direction": direction}
-        variances = (*covariance[:3], *_speed_variances(u, v, speed, covariance))
+        variances = (fit["uu"], fit["vv"], fit["ww"], *_speed_variances(fit, speed))
         return {
             **winds,
             **{f"{name}_uncertainty": np.sqrt(own) for name, own in zip(winds, variances, strict=True)},
-            "fit_residual": residual,
-            "condition_number": condition,
-            "used_ray_count": used,
-            "rejected_ray_count": rejected,
+            "fit_residual": fit["residual"],
+            "condition_number": fit["condition"],
+            "used_ray_count": fit["used"],
+            "rejected_ray_count": fit["rejected"],
             "quality_flag": flags,
         }
 
-    def use_vertical_beam(self, scans: Indices, fit: dict[str, Any]) -> None:
+    def use_vertical_beam(self, scans: Scans, fit: dict[str, Any]) -> None:
         """Takes w from the vertical rays alone, where a scan has some."""
         rows = np.flatnonzero(self.vertical)
-        first, stop = np.searchsorted(rows, scans[:, :2].T)
+        first, stop = np.searchsorted(rows, scans["first"]), np.searchsorted(rows, scans["stop"])
         if rows.size == 0:
             return
         values = self.velocity[rows]
         values = np.where(np.abs(values) < core.FILL_SPEED, values, np.nan)
-        number, mean = core.moments(values, first, stop, False, self.threads)[:2]
-        x, y, z = core.moments(self.beam[rows], first, stop, False, self.threads)[1].T[:, :, None]
-        seen = (number > 0) & (fit["quality_flag"] == 0)
+        radial = core.moments(values, first, stop, error=False, threads=self.threads)
+        number, mean = radial["number"], radial["mean"]
+        x, y, z = core.moments(self.beam[rows], first, stop, error=False, threads=self.threads)["mean"].T[
+            :, :, None
+        ]
+        measured = (number > 0) & (fit["quality_flag"] == 0)
         used = fit["used_ray_count"]
         with np.errstate(divide="ignore", invalid="ignore"):
             scatter = fit["fit_residual"] * np.sqrt(used / np.where(used > 3, used - 3, np.nan) / number)
-        np.copyto(fit["w"], (mean - x * fit["u"] - y * fit["v"]) / z, where=seen)
-        np.copyto(fit["w_uncertainty"], scatter, where=seen)
+        np.copyto(fit["w"], (mean - x * fit["u"] - y * fit["v"]) / z, where=measured)
+        np.copyto(fit["w_uncertainty"], scatter, where=measured)

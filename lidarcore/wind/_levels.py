@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._core import profile as core
+from .._core import wind as core
 from .._forms.pointing import JITTER, Pointing, on_time
 from ._cones import Cone
 
@@ -28,7 +28,7 @@ def check_size(times: int, levels: int) -> None:
 
 
 def _longest(ranges: Floats) -> Floats:
-    """The gates of the ray that has most."""
+    """The ranges of the ray with the most gates."""
     row = ranges[np.isfinite(ranges).sum(axis=1).argmax()]
     return np.unique(row[np.isfinite(row)])
 
@@ -54,7 +54,7 @@ class Levels:
     ) -> Self:
         ranges = np.atleast_2d(checks.floats("range", rays["range"].values))
         vertical = pointing.vertical[cone.rays]
-        gates, upright = (
+        gates, vertical_gates = (
             _longest(ranges if len(ranges) == 1 or own.size == 0 else ranges[own])
             for own in (cone.rays[~vertical], cone.rays[vertical])
         )
@@ -79,8 +79,12 @@ class Levels:
             targets = gates if sine > 0 else gates[::-1]
             rise: Floats = targets * sine
             # Profilers aim at round heights, and round the slanted beams' ranges to whole metres.
-            if vertical.any() and upright.size == rise.size and np.abs(upright - rise).max() <= 0.6:
-                rise = upright
+            if (
+                vertical.any()
+                and vertical_gates.size == rise.size
+                and np.abs(vertical_gates - rise).max() <= 0.6
+            ):
+                rise = vertical_gates
             levels = np.round(base + rise, 6)
         if cone.rays.size * targets.size > _MOST_VALUES:
             raise InputError(

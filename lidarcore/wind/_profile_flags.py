@@ -10,7 +10,7 @@ from .._base.errors import DataWarning
 
 
 class WindFlag(enum.IntFlag):
-    """The bits of ``quality_flag`` in a wind profile. Each but the last leaves NaN for the wind."""
+    """The bits of ``quality_flag`` in a wind profile. With any but the last, the wind is NaN."""
 
     TOO_FEW_DATA = 1
     ILL_CONDITIONED = 2
@@ -34,8 +34,8 @@ def warn_if_empty(wind: NDArray[np.floating], flags: NDArray[np.uint16], stackle
 
 
 def amid_noise(flags: NDArray[np.uint16]) -> NDArray[np.bool_]:
-    """The good levels that have mostly poor fits near them. In a small scan, some noise fits by chance."""
-    reach = 3
+    """The good levels among mostly poor fits. With few rays in a scan, noise can fit well by chance."""
+    half_width = 3
     votes = (flags == WindFlag.POOR_FIT.value).astype(np.int8) - (flags == 0)
-    padded = np.pad(votes, ((0, 0), (reach, reach)))
-    return (flags == 0) & (sum(padded[:, i : i + flags.shape[1]] for i in range(2 * reach + 1)) > 0)
+    padded = np.pad(votes, ((0, 0), (half_width, half_width)))
+    return (flags == 0) & (sum(padded[:, i : i + flags.shape[1]] for i in range(2 * half_width + 1)) > 0)

@@ -15,7 +15,7 @@ _INHERITED = ("source", "instrument_name", "latitude", "longitude", "altitude", 
 def profile_result(
     data: Mapping[str, Any], coords: Mapping[str, Any], source: xr.Dataset, settings: Mapping[str, Any]
 ) -> xr.Dataset:
-    """A Profile or, if `coords` has ranges, its twin on (time, range). Warns if it has no wind at all."""
+    """A Profile or, if `coords` has ranges, the same on (time, range). Warns if it has no wind at all."""
     by_range = "range" in coords
     dims = ("time", "range" if by_range else "height")
     variables = {name: (dims, own) if isinstance(own, np.ndarray) else own for name, own in data.items()}

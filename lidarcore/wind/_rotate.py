@@ -79,7 +79,7 @@ def _regridded(plane: xr.Dataset, cos: float, sin: float) -> xr.Dataset:
     corners_x, corners_y = np.meshgrid(x[[0, -1]], y[[0, -1]])
     step, axes = min(steps), []
     for ends in (cos * corners_x + sin * corners_y, cos * corners_y - sin * corners_x):
-        # Through the first corner, so that a turn by right angles keeps the nodes.
+        # The new grid has a node on the first corner, so that a turn by a right angle keeps all nodes.
         first = ends[0, 0] - step * math.floor((ends[0, 0] - ends.min()) / step + 1e-6)
         count = math.floor((ends.max() - first) / step + 1e-6) + 1
         check_size(1, 1, count)

@@ -10,14 +10,14 @@ from .._base import checks
 from .._base.checks import Duration, Floats
 from .._base.errors import InputError
 from .._base.time import seconds_since
-from .._core import profile as core
+from .._core import wind as core
 from .._forms.pointing import Indices, Pointing
 from .._forms.profile import components
 from .._forms.rays import good_velocity, require_rays
 from ._cones import Elevation, find_cones
 from ._least_squares import Limits, Problem
 from ._levels import Levels
-from ._moments import moments, spread
+from ._moments import moments, repeat_to_rows
 from ._profile_flags import WindFlag
 from ._profile_result import profile_result
 from ._vad import fit_windows
@@ -55,7 +55,7 @@ def six_beam(
     elevation, heights
         As in `vad`. Variances are interpolated in height, not velocities, which would lose variance.
     detrend
-        What each beam's series loses in a window: its ``"mean"`` or its ``"linear"`` trend.
+        The trend to remove from each beam's series in a window: ``"mean"`` or ``"linear"``.
     noise_variance
         In m²/s², subtracted from every beam's variance.
     min_valid
@@ -72,9 +72,9 @@ def six_beam(
     members = [np.flatnonzero(beam == number) for number in range(min(beam.max(), _MOST_BEAMS) + 1)]
     directions = np.array([problem.beam[own].mean(axis=0) for own in members])
     inverse = _inverse(directions, problem.beam, beam)
-    (time, data, _), edges, seconds = fit_windows(
-        rays, problem, window, align, Limits(min_valid, 5, 6, None), True
-    )
+    limits = Limits(min_valid=min_valid, max_condition=5, max_residual=6, outlier_limit=None)
+    fit, edges, seconds = fit_windows(rays, problem, window, align, limits, fit_w=True)
+    time, data = fit.time, fit.data
 
     velocity = good_velocity(rays).astype(np.float64)
     velocity[np.abs(velocity) >= core.FILL_SPEED] = np.nan
@@ -82,17 +82,20 @@ def six_beam(
     for own in members:
         rows = cone.rays[own]
         times = None if clock is None else clock[rows]
-        velocity[rows] = _departures(velocity[rows], times, np.searchsorted(own, edges), threads)
+        velocity[rows] = _detrended(velocity[rows], times, np.searchsorted(own, edges), threads)
     squares = levels.take(velocity**2, threads)
 
     # Each ray's share in the error of its beam's variance.
     variances, errors, flags = [], np.empty(squares.shape), data["quality_flag"]
     for own in members:
         own_edges = np.searchsorted(own, edges)
-        number, mean = moments(squares[own], own_edges, threads)[:2]
+        stats = moments(squares[own], own_edges, threads)
+        number, mean = stats.number, stats.mean
         too_few = number < np.maximum(min_valid * np.diff(own_edges)[:, None], _FEWEST_VALUES)
         flags[too_few] = WindFlag.TOO_FEW_DATA.value
-        errors[own] = np.nan_to_num((squares[own] - spread(mean, own_edges)) / spread(number, own_edges))
+        errors[own] = np.nan_to_num(
+            (squares[own] - repeat_to_rows(mean, own_edges)) / repeat_to_rows(number, own_edges)
+        )
         variances.append(np.where(too_few, np.nan, mean))
     beam_variance = np.stack(variances, axis=-1)
 
@@ -142,18 +145,18 @@ def _inverse(directions: Floats, vectors: Floats, beam: Indices) -> Floats:
     return np.linalg.pinv(design)
 
 
-def _departures(values: Floats, seconds: Floats | None, edges: Indices, threads: int | None) -> Floats:
-    """From each window's mean or, if `seconds` are given, from its trend."""
+def _detrended(values: Floats, seconds: Floats | None, edges: Indices, threads: int | None) -> Floats:
+    """The values less each window's mean or, if `seconds` are given, less its linear trend."""
 
     def centred(series: Floats) -> Floats:
-        return series - spread(moments(series, edges, threads).mean, edges)
+        return series - repeat_to_rows(moments(series, edges, threads).mean, edges)
 
     values = centred(values)
     if seconds is None:
         return values
     time = centred(seconds[:, None] + 0 * values)
     covariance, variance = (moments(time * other, edges, threads).mean for other in (values, time))
-    return values - time * spread(covariance / np.where(variance > 0, variance, np.inf), edges)
+    return values - time * repeat_to_rows(covariance / np.where(variance > 0, variance, np.inf), edges)
 
 
 def _in_wind_axes(data: dict[str, Any]) -> dict[str, Floats]:

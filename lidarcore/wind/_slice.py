@@ -1,4 +1,4 @@
-"""The truth that a retrieval is held against: a field on a plane, and at points."""
+"""A field on a plane and at points, as the reference for a retrieval."""
 
 import itertools
 import math
@@ -18,7 +18,7 @@ from .._forms.plane import DIMS, MOST_VALUES, Frame, check_size, finish_plane, r
 from ..fields import Field
 from ._cells import level_frame
 
-_OVERHANG = 0.06  # of an interval: a retrieval's last one may reach this far beyond the field
+_OVERHANG = 0.06  # share of an interval by which it may reach beyond the field's first or last time
 _MOST_SAMPLES = 100_000  # in time, for one interval
 
 
@@ -73,7 +73,7 @@ def slice_plane(
     wind = np.empty((3, middles.size, ys.size, xs.size), field.dtype)
     for index, middle in enumerate(middles):
         mean = np.zeros((3, ys.size, xs.size))
-        for instant, weight in zip(*_time_rule(field, middle, length, longest_step), strict=True):
+        for instant, weight in zip(*_time_quadrature(field, middle, length, longest_step), strict=True):
             mean += weight * np.array(field.sample(*points, instant, threads))
         for axis, vector in enumerate(frame.basis):  # a gap in w must not spoil a level plane's u and v
             wind[axis, index] = sum(share * part for share, part in zip(vector, mean, strict=True) if share)
@@ -172,7 +172,7 @@ def _times(field: Field, time: Any, length: float) -> Floats:
 
 
 def _longest_step(field: Field, points: tuple[Any, Any, Any], threads: int | None) -> float:
-    """The time in which advection carries the field two cells on."""
+    """The time in which advection moves the field by two cells."""
     if field.advection is None:
         return math.inf
     if isinstance(field.advection, str):
@@ -184,8 +184,10 @@ def _longest_step(field: Field, points: tuple[Any, Any, Any], threads: int | Non
     return 2 * min(steps) / speed if steps and speed > 0 else math.inf
 
 
-def _time_rule(field: Field, middle: float, length: float, longest_step: float) -> tuple[Floats, Floats]:
-    """Instants and weights of a mean. It is exact without advection, when the field is linear in time."""
+def _time_quadrature(
+    field: Field, middle: float, length: float, longest_step: float
+) -> tuple[Floats, Floats]:
+    """Quadrature times and weights for a mean. It is exact without advection: the field is then linear."""
     if not length:
         return np.array([middle]), np.ones(1)
     edges = middle + length * np.array([-0.5, 0.5])

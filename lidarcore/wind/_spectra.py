@@ -1,4 +1,4 @@
-"""Spectra of planes and series, and a retrieval held against its reference."""
+"""Spectra of planes and series, and the comparison of a retrieval with its reference."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -29,9 +29,9 @@ def spectrum(data: xr.Dataset, along: str = "x", *, segment: int | None = None) 
     data, along
         A Plane along ``"x"``, ``"y"`` or ``"time"``, or series from `point_series` along ``"time"``.
     segment
-        The samples in a transform. Every stretch without gaps that is long enough is covered with such
-        segments, under a Hann window; a whole periodic line needs none. Unless given, it is the greatest
-        length at which half the data take part.
+        The number of samples in each transform. Every stretch without gaps that is long enough is covered
+        with such segments, under a Hann window. A whole periodic line gets no window. The default is the
+        greatest length that still uses half of the data.
     """
     checks.choice("along", along, ("x", "y", "time"))
     if not (along == "time" and isinstance(data, xr.Dataset) and "point" in data.dims and "u" in data):

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from .._base.angles import unit_vectors
 from .._base.checks import Duration, Floats
 from .._base.errors import DataWarning, InputError
 from .._base.time import datetimes
-from .._core.profile import FILL_SPEED
+from .._core.wind import FILL_SPEED
 from .._forms.conventions import finish, flag_attributes
 from .._forms.plane import check_size
 from .._forms.profile import make_profile
@@ -22,6 +22,15 @@ from ._beams import Beams, Intervals, gather, noise_levels, shared_intervals
 from ._dual_doppler import CrossingFlag
 
 _PARALLEL = 1e-6  # beams whose least singular value is smaller span too few directions
+
+
+class _Sums(NamedTuple):
+    """Sums over the rays that pass each point, on (interval, point). `response` has a first axis of 3."""
+
+    number: Floats
+    velocity: Floats
+    square: Floats
+    response: Floats
 
 
 def _inverse(beams: Floats, rank: int) -> tuple[Floats, Floats]:
@@ -82,13 +91,13 @@ def virtual_tower(
     interval
         Unless given it is one ray of the slowest lidar if all stare, and else as for `dual_doppler`.
     radius
-        How many metres a ray may miss a point by.
+        The greatest distance in metres at which a ray may pass a point.
     solve
         ``"level"`` takes w as 0, which suits long intervals. ``"plane"`` gives the part of the wind in the
         plane of two beams (eq. 3.13). ``"full"`` gives all of it, and needs three lidars. Unless given it is
         ``"level"`` for two lidars and ``"full"`` for more.
     max_gain
-        Where the beams would magnify an error by more, the wind is NaN and flagged.
+        Where the beams' geometry magnifies errors by more than this factor, the wind is NaN and flagged.
     """
     lidars, epoch = gather(rays, positions)
     solve = ("level" if len(lidars) == 2 else "full") if solve is None else solve
@@ -105,10 +114,13 @@ def virtual_tower(
     check_size(intervals.starts.size, levels.size, 8 * len(lidars))
 
     points = np.stack(np.broadcast_arrays(x, y, levels), axis=-1)
-    sums = np.stack([_sums(lidar, points, radius, intervals) for lidar in lidars], axis=-1)
-    count, present = sums[0], sums[0] > 0
-    velocity, square, *response = sums[1:] / np.maximum(count, 1)
-    beams = np.stack(response, axis=-1) * [1, 1, solve != "level"]
+    each_lidar = [_sums(lidar, points, radius, intervals) for lidar in lidars]
+    sums = _Sums(*(np.stack(parts, axis=-1) for parts in zip(*each_lidar, strict=True)))
+    count, present = sums.number, sums.number > 0
+    velocity, square, response = (
+        total / np.maximum(count, 1) for total in (sums.velocity, sums.square, sums.response)
+    )
+    beams = np.stack(list(response), axis=-1) * [1, 1, solve != "level"]
     inverse, gain = _inverse(beams, rank)
     flags = np.where(gain <= max_gain, 0, CrossingFlag.CROSSING_ANGLE).astype(np.uint16)
     flags[present.sum(axis=-1) < rank] = CrossingFlag.TOO_FEW_LIDARS
@@ -136,8 +148,7 @@ def virtual_tower(
     )
 
 
-def _sums(lidar: Beams, points: Floats, radius: float, intervals: Intervals) -> Floats:
-    """The count and the sums of the velocity, its square and the response, on (6, interval, point)."""
+def _sums(lidar: Beams, points: Floats, radius: float, intervals: Intervals) -> _Sums:
     velocity, ranges = good_velocity(lidar.rays), lidar.ranges
     steps = np.diff(ranges[:1] if ranges.strides[0] == 0 else ranges)
     half_step = np.nanmedian(steps) / 2 if np.isfinite(steps).any() else 0.0
@@ -156,4 +167,5 @@ def _sums(lidar: Beams, points: Floats, radius: float, intervals: Intervals) -> 
         running = np.pad(terms.cumsum(axis=1), ((0, 0), (1, 0)))
         first, stop = np.searchsorted(near, bounds.T)
         sums[:, :, index] = running[:, stop] - running[:, first]
-    return sums
+    number, total, square, *response = sums
+    return _Sums(number, total, square, np.array(response))

@@ -16,7 +16,7 @@ from .._forms.windows import Stamps, split
 from ._cones import Cone, Elevation, find_cones
 from ._least_squares import Limits, Problem
 from ._levels import Levels, check_size
-from ._moments import beyond, moments, spread, wind_moments
+from ._moments import moments, repeat_to_rows, sampling_error, wind_moments
 from ._profile_result import profile_result
 
 _SAMPLING_WINDOW = 1800.0  # seconds
@@ -40,7 +40,7 @@ class _Request:
 class _Part(NamedTuple):
     time: NDArray[np.datetime64]
     data: dict[str, Any]
-    obstacle: str | None
+    geometry_error: str | None
 
 
 def vad(
@@ -63,8 +63,8 @@ def vad(
 
     There is a profile for each scan, stamped at its middle. A height without a wind has NaN, and a
     `WindFlag` in ``quality_flag`` that says why. ``u_uncertainty`` is the least-squares error.
-    ``u_sampling_uncertainty`` is how much further a scan is likely to be from the mean wind, because it
-    samples few eddies; it comes from the scatter of the half-hour's scans, and is NaN with under four.
+    ``u_sampling_uncertainty`` is the further error, against the mean wind, of a scan that samples few
+    eddies. It comes from the scatter of the scans in each half hour, and is NaN if there are under four.
 
     Parameters
     ----------
@@ -80,18 +80,19 @@ def vad(
     window, align
         Fits all rays of each window at once, stamped at its start. `align` is as in `average`.
     fit_w
-        False takes w to be zero. Unless given, so does a scan of under about 160° at up to 30° elevation,
-        and w is NaN for scans below 10°.
+        False takes w to be zero. By default, w is also taken to be zero for sectors of under about 160° at
+        elevations up to 30°, and is given as NaN for scans below 10°.
     weights
         ``"snr"``, or inverse variances on (time, range) up to a factor. Equal unless given.
     min_valid
         The share of a scan's rays that must be valid.
     max_condition
-        How many times larger than with evenly spread azimuths the errors may be.
+        The largest factor by which the errors may exceed those of evenly spread azimuths.
     max_residual
         The greatest root mean square about the fit, in m/s.
     outlier_limit
-        Values further from the others' fit than so many standard deviations, and than 3 m/s, are rejected.
+        A value is rejected if it is more than this many standard deviations, and more than 3 m/s, from the
+        fit to the other values.
     threads
         All available processors unless given. The result does not depend on it.
     """
@@ -147,11 +148,11 @@ def dbs(
 
 
 def _rolling_cycles(cone: Cone) -> tuple[Indices, Indices]:
-    """For each ray, the whole cycle that it completes."""
+    """The first ray and the one after the last of each whole cycle, with one cycle ending at every ray."""
     sizes = np.diff(cone.edges)
     size = int(np.bincount(sizes, weights=sizes).argmax())
     first = np.arange(cone.rays.size - size + 1)
-    first = first[cone.stretch[first] == cone.stretch[first + size - 1]]
+    first = first[cone.segment[first] == cone.segment[first + size - 1]]
     return first, first + size
 
 
@@ -161,7 +162,7 @@ def _add_sampling_of_scans(part: _Part, threads: int | None) -> None:
     for name, own in wind_moments(part.data, edges, threads).items():
         fit = moments(part.data[f"{name}_uncertainty"] ** 2, edges, threads).mean
         # The scatter about a window's own mean lacks the variance of that mean.
-        sampling = spread(beyond(own.variance + own.variance_of_mean, fit), edges)
+        sampling = repeat_to_rows(sampling_error(own.variance + own.variance_of_mean, fit), edges)
         sampling[np.isnan(part.data[name])] = np.nan
         part.data[f"{name}_sampling_uncertainty"] = sampling
 
@@ -175,7 +176,7 @@ def _each_scan(time: NDArray[np.datetime64], problem: Problem, request: _Request
         problem.use_vertical_beam(scans, data)
     start, end = time[cone.rays[first]], time[cone.rays[stop - 1]]
     stamps = end if request.rolling else start + (end - start) // 2
-    return _Part(stamps, data, problem.obstacle(scans, request.limits))
+    return _Part(stamps, data, problem.geometry_error(scans, request.limits))
 
 
 def fit_windows(
@@ -186,7 +187,10 @@ def fit_windows(
     limits: Limits,
     fit_w: bool | None,
 ) -> tuple[_Part, Indices, float | None]:
-    """One fit to each window's rays; the windows' edges among the cone's rays; and their length."""
+    """Fits all rays of each window at once.
+
+    Returns the fit, the windows' edges as indices into the cone's rays, and the windows' length in seconds.
+    """
     cone, windows = problem.levels.cone, split(Stamps.of_rays(rays), window, align)
     edges = np.searchsorted(cone.rays, windows.edges)
     pooled = problem.scans(edges[:-1], edges[1:], fit_w)
@@ -194,20 +198,20 @@ def fit_windows(
     single = problem.solve(problem.scans(cone.edges[:-1], cone.edges[1:], fit_w), limits, fit_w)
     middles = (cone.edges[:-1] + cone.edges[1:] - 1) // 2
     for name, own in wind_moments(single, np.searchsorted(middles, edges), problem.threads).items():
-        sampling = beyond(own.variance_of_mean, data[f"{name}_uncertainty"] ** 2)
+        sampling = sampling_error(own.variance_of_mean, data[f"{name}_uncertainty"] ** 2)
         data[f"{name}_sampling_uncertainty"] = np.where(np.isnan(data[name]), np.nan, sampling)
-    return _Part(windows.starts, data, problem.obstacle(pooled, limits)), edges, windows.seconds
+    return _Part(windows.starts, data, problem.geometry_error(pooled, limits)), edges, windows.seconds
 
 
 def _interleaved(parts: list[_Part], cones: list[Cone]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The variables and the coordinates on time of all cones' scans."""
+    """Merges the scans of all cones in the order of time. Returns the variables and the coordinates."""
     time = np.concatenate([part.time for part in parts]).astype("datetime64[ns]")
     elevation = np.repeat([cone.elevation for cone in cones], [part.time.size for part in parts])
     if len(parts) == 1:
         return parts[0].data, {"time": time, "elevation": ("time", elevation)}
     check_size(time.size, parts[0].data["u"].shape[1])
     order = np.argsort(time, kind="stable")
-    # Interwoven scans can share their middle, and times must differ.
+    # Interleaved scans can have the same middle, but the result's times must differ.
     steps = np.arange(time.size).astype("timedelta64[ns]")
     time = np.maximum.accumulate(time[order] - steps) + steps
     data = {name: np.concatenate([part.data[name] for part in parts])[order] for name in parts[0].data}
@@ -241,8 +245,8 @@ def _retrieve(
                 rays, problem, request.window, request.align, request.limits, request.fit_w
             )
         parts.append(part)
-    if all(part.obstacle for part in parts):
-        raise InputError(str(parts[0].obstacle))
+    if all(part.geometry_error for part in parts):
+        raise InputError(str(parts[0].geometry_error))
 
     data, coords = _interleaved(parts, cones)
     weights = request.weights if request.weights is None or isinstance(request.weights, str) else "given"

@@ -87,8 +87,8 @@ CALLS = {
     "turbulence.fit_likelihood": lambda: lc.turbulence.retrieve(
         rays(600, 1000), "time", 200, wind_speed=8, wind_direction=270
     ),
-    "profile.fit": lambda: lc.wind.vad(rays(10_000, 200, np.arange(10_000) * 3.0, 60), window=10_000),
-    "plane.retrieve": dual_doppler,
+    "wind.fit": lambda: lc.wind.vad(rays(10_000, 200, np.arange(10_000) * 3.0, 60), window=10_000),
+    "wind.retrieve_plane": dual_doppler,
     "wavelet.transform": lambda: lc.structures.cwt(noise(2**21), np.geomspace(2, 2**18, 30), "morlet"),
     "wavelet.mean_power": lambda: lc.structures.wavelet_spectrum(plane(1000), scales=SCALES, angle=0),
     "flow.ftle": lambda: lc.structures.ftle(field(), duration=1e6),
