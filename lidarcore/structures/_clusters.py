@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._core import cluster as kernel
+from .._core import structures as core
 from .._forms.conventions import finish, flag_attributes
 from .._forms.plane import DIMS, Frame, even_spacing, finish_plane
 from ._lines import CutFlag, Lines, Scalar, time_lines
@@ -31,7 +31,7 @@ def clusters(
 ) -> xr.Dataset:
     """Finds the connected regions that lie far from the mean, and measures them.
 
-    The mean and the deviation are those of each time of a Plane, or of each time series. Regions continue
+    The mean and the standard deviation are those of each time of a Plane, or of each time series. Regions continue
     across periodic edges.
 
     Parameters
@@ -44,11 +44,11 @@ def clusters(
         k, in standard deviations. Negative for regions below it, such as low-speed streaks; else for those
         above it.
     in_time
-        Whether to take each cell of a Plane as a tower.
+        Whether to analyse the time series at each cell of a Plane, as a tower would record it.
     angle
         The wind's heading in degrees from the plane's x axis towards its y axis. By default the mean wind's.
     wind_speed
-        Turns times into lengths. By default a Plane's mean wind.
+        Converts times to lengths, by Taylor's hypothesis. By default a Plane's mean wind.
     corners
         Whether cells that share only a corner are connected.
     cell_bias
@@ -72,8 +72,10 @@ def clusters(
 
     scalar = Scalar.of(data, variable, angle)
     plane, (dx, dy) = scalar.plane, scalar.spacing
-    grid = kernel.Grid(dx, dy, math.radians(scalar.angle), *scalar.periodic)
-    found, thresholds, label = _find(scalar.values, grid, k, bool(corners), False, labels, threads)
+    grid = core.ClusterGrid(dx, dy, math.radians(scalar.angle), *scalar.periodic)
+    found, thresholds, label = _find(
+        scalar.values, grid, k, corners=bool(corners), series=False, labels=labels, threads=threads
+    )
     cell_along, cell_across = cell_sides(scalar.angle, dx, dy)
     table = {
         "length_along": found["along"] - bias * cell_along,
@@ -93,14 +95,14 @@ def clusters(
 
 
 def cell_sides(angle: float, dx: float, dy: float) -> tuple[float, float]:
-    """What a cell counts for along and across the wind."""
+    """The effective length of a cell along and across the wind."""
     c, s = math.cos(math.radians(angle)), math.sin(math.radians(angle))
     return math.hypot(c * dx, s * dy), math.hypot(s * dx, c * dy)
 
 
 def _find(
     values: Floats,
-    grid: kernel.Grid,
+    grid: core.ClusterGrid,
     k: float,
     corners: bool,
     series: bool,
@@ -108,7 +110,8 @@ def _find(
     threads: int | None,
 ) -> tuple[NDArray[np.void], Floats, NDArray[np.int32] | None]:
     thresholds, label = np.empty(len(values)), np.empty(values.shape, np.int32) if labels else None
-    return kernel.find(values, grid, k, corners, series, thresholds, label, threads), thresholds, label
+    found = core.find_clusters(values, grid, k, corners, series, thresholds, label, threads)
+    return found, thresholds, label
 
 
 def _dataset(
@@ -129,8 +132,10 @@ def _dataset(
 
 
 def _in_time(lines: Lines, k: float, bias: float, labels: bool, threads: int | None) -> xr.Dataset:
-    grid = kernel.Grid(1.0, 1.0, 0.0, False, False)
-    found, thresholds, label = _find(lines.values[:, None], grid, k, False, True, labels, threads)
+    grid = core.ClusterGrid(dx=1.0, dy=1.0, angle=0.0, periodic_x=False, periodic_y=False)
+    found, thresholds, label = _find(
+        lines.values[:, None], grid, k, corners=False, series=True, labels=labels, threads=threads
+    )
     length = lines.values.shape[1]
     table = {
         "length_along": (found["along"] - bias) * lines.spacing,
@@ -178,15 +183,15 @@ def cluster_shape(
     kept = clusters.isel(cluster=keep)
 
     angle, periodic = float(clusters.attrs["angle"]), clusters.attrs["periodic"]
-    boxes = np.zeros(kept.sizes["cluster"], kernel.CLUSTER)
+    boxes = np.zeros(kept.sizes["cluster"], core.CLUSTER)
     boxes["plane"], boxes["label"] = planes[keep], kept["cluster_label"].values
     for axis in "xy":
         boxes[f"box_{axis}"] = kept[f"box_{axis}"].values - kept[axis].values[0]
     for side, cell in zip(("along", "across"), cell_sides(angle, dx, dy), strict=True):
         boxes[side] = kept[f"length_{side}"].values + (clusters.attrs["cell_bias"] + 1) * cell
-    grid = kernel.Grid(dx, dy, math.radians(angle), "x" in periodic, "y" in periodic)
+    grid = core.ClusterGrid(dx, dy, math.radians(angle), "x" in periodic, "y" in periodic)
     cover = np.zeros((bins, bins), np.int64)
-    kernel.stack(clusters["label"].values, grid, boxes, cover, threads)
+    core.stack_clusters(clusters["label"].values, grid, boxes, cover, threads)
 
     dims = ("shape_across", "shape_along")
     result = xr.Dataset(

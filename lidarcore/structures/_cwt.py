@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike, NDArray
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._core import wavelet as kernel
+from .._core import structures as core
 from ._mothers import mother
 
 MOST_COEFFICIENTS = 2**32
 MOST_SCALES = 10_000
 _CACHE_LINE = 64  # bytes
-_FLOOR = 1e-3  # of the strongest response: the inverse fades out where the scales respond less
+_FLOOR = 1e-3  # regularises the inverse: frequencies with less than this share of the peak response fade out
 _MOST_ITERATIONS = 30
 
 
@@ -34,7 +34,7 @@ def octaves(smallest: float, largest: float) -> Floats:
 
 
 def _aligned(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """NumPy aligns to 16 bytes only, and then every wide store would touch two cache lines."""
+    """An empty array on a cache line. With NumPy's 16-byte alignment, wide stores would span two lines."""
     size = math.prod(shape) * dtype.itemsize
     memory = np.empty(size + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
@@ -88,7 +88,7 @@ def cwt(
     elif np.may_share_memory(out, values):
         raise InputError("out must not overlap the signal")
     parts = out.reshape(-1, sizes.size, length).view(values.dtype)
-    kernel.transform(values.reshape(-1, length), sizes, wavelet, bool(periodic), parts, threads)
+    core.wavelet_transform(values.reshape(-1, length), sizes, wavelet, bool(periodic), parts, threads)
     return out
 
 
@@ -102,7 +102,7 @@ def icwt(
 ) -> Floats:
     """The signal whose transform is nearest to `coefficients`, on (..., sample).
 
-    It holds the frequencies to which the scales respond, and so never the mean of a periodic signal. Two
+    It has only the frequencies to which the scales respond, so a periodic signal loses its mean. Two
     scales to the octave are enough for WAVE and MHAT, and four for Morlet. Coefficients that were set to
     zero filter the signal. The other arguments are those that were given to `cwt`.
     """

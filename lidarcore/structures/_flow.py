@@ -14,7 +14,7 @@ from .._base import checks
 from .._base.checks import Duration, Floats, Progress
 from .._base.errors import InputError
 from .._base.time import datetimes, seconds_since
-from .._core import flow as core
+from .._core import structures as core
 from .._forms.plane import Frame, even_spacing, require_plane
 from ..fields import Field
 from ..fields._snapshots import Layer, Snapshots
@@ -29,7 +29,9 @@ def periodic_names(data: xr.Dataset | xr.DataArray) -> tuple[str, ...]:
 def even_axes(data: xr.Dataset | xr.DataArray) -> list[core.EvenAxis]:
     periodic, steps = periodic_names(data), {name: even_spacing(data, name) for name in "xy"}
     return [
-        core.EvenAxis(float(data[name].values[0]), step, data.sizes[name], name in periodic)
+        core.EvenAxis(
+            origin=float(data[name].values[0]), step=step, size=data.sizes[name], periodic=name in periodic
+        )
         for name, step in steps.items()
     ]
 
@@ -71,7 +73,7 @@ class Flow(abc.ABC):
         return points
 
     def starts(self, start: Any, duration: float) -> Floats:
-        """Seconds from which the data reach for `duration`; None is the first such time in its direction."""
+        """The start times in seconds, checked to leave `duration` of data. `ftle` describes `start`."""
         first, last = self.times[[0, -1]]
         steady = self.times.size == 1
         if not steady and abs(duration) > last - first + _TIME_TOLERANCE:
@@ -100,7 +102,7 @@ class Flow(abc.ABC):
         return seconds[inside] if every else seconds
 
     def fit_span(self, starts: Floats, duration: float) -> tuple[Floats, float]:
-        """Starts and a duration that rounding does not carry beyond the data."""
+        """The starts and the duration, trimmed so that rounding cannot take them beyond the data."""
         if self.times.size == 1:
             return starts, duration
         first, last = self.times[[0, -1]]

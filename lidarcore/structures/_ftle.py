@@ -11,13 +11,13 @@ from .._base import checks
 from .._base.checks import Duration, Floats, Progress
 from .._base.errors import InputError
 from .._base.time import datetimes
-from .._core import flow as core
+from .._core import structures as core
 from .._forms.conventions import finish
 from .._forms.plane import MOST_VALUES, finish_plane
 from ..fields import Field, Grid
 from ._flow import Flow, PlaneFlow, open_flow, signed_seconds
 
-_MOST_PARTICLES = 2**26  # under way at one time
+_MOST_PARTICLES = 2**26  # being integrated at one time
 
 
 def ftle(
@@ -36,7 +36,7 @@ def ftle(
     reuse: bool = False,
     progress: Progress | None = None,
 ) -> xr.DataArray:
-    """The finite-time Lyapunov exponent in 1/s: how fast particles part that start side by side.
+    """The finite-time Lyapunov exponent in 1/s: the rate at which neighbouring particles separate.
 
     It is ln(s) / |duration|, where s is the largest singular value of the flow map's gradient (Stawiarski
     2014, eq. 7.5). Ridges of the backward exponent mark convergence, and those of the forward one divergence.
@@ -48,8 +48,8 @@ def ftle(
         wind.
     start
         A date, or seconds: since 1970-01-01 for a Plane and since its origin for a Field. A list gives a
-        series, and ``"all"`` one of every snapshot from which the data reach far enough. None is the first
-        snapshot, or going backward the last.
+        series. ``"all"`` starts at every snapshot that leaves enough data for the duration. None is the first
+        snapshot, or the last if the duration is negative.
     duration
         Seconds, or a string such as ``"-1min"``. Negative is backward in time.
     refine
@@ -65,7 +65,7 @@ def ftle(
         The largest estimated error of a step of the integrator, in cells of the data.
     reuse
         In a series whose spans overlap, integrates each stretch of time once and interpolates its flow map.
-        This is faster, and as exact as the seeds are dense.
+        This is faster, but its accuracy depends on the spacing of the seeds.
 
     Returns
     -------

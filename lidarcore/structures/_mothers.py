@@ -20,13 +20,13 @@ class Mother:
     admissibility: float
     """The variance of a real signal is the integral over a > 0 of mean |W|² / a², divided by this."""
     period: float
-    """Of the sine whose power peaks at scale 1."""
+    """The period of the sine whose wavelet power peaks at scale 1."""
     cone: float
     """The distance over which the Gaussian envelope of scale 1 falls by a factor of e."""
 
     @property
     def finest(self) -> float:
-        """The scale, in samples, below which the wavelet is aliased and takes slow waves for fast ones."""
+        """The scale, in samples, below which the sampled wavelet is aliased."""
         return 2 / self.period
 
 
@@ -51,7 +51,7 @@ def effective_wavelet(x: ArrayLike, wavelet: str = "mhat", averaging: float = 0.
     mother(wavelet)
     z = checks.floats("x", x).clip(-1e150, 1e150)
     half = checks.number("averaging", averaging, 0)
-    if half < 1e-5:  # the difference below would lose more than the mean changes
+    if half < 1e-5:  # the averaging is negligible, and the difference below would lose its digits
         if wavelet == "wave":
             return np.asarray(-2 * _WAVE_NORM * z * np.exp(-(z**2)))
         if wavelet == "mhat":

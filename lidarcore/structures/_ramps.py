@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._core import wavelet as kernel
+from .._core import structures as core
 from .._forms.conventions import finish, flag_attributes
 from .._forms.plane import MOST_VALUES, even_spacing
 from ._cwt import checked_scales, octaves
@@ -43,7 +43,7 @@ def wavelet_spectrum(
     lines = _lines(data, variable, along, angle, wind_speed)
     weights = _known_samples(lines, min_coverage)
     sizes = _scales(lines, scales, wavelet)
-    power = kernel.mean_power(lines.values, sizes, wavelet, lines.periodic, threads)
+    power = core.mean_wavelet_power(lines.values, sizes, wavelet, lines.periodic, threads)
     event = np.average(power[weights > 0], 0, weights[weights > 0]) / (admissibility * sizes)
     metres = sizes * lines.spacing
     result = xr.Dataset(
@@ -85,7 +85,7 @@ def ramps(
     variable
         Of a Plane: "streamwise", "spanwise", or the name of one of its variables.
     along
-        "wind" (the default for a Plane), "cross" (to the wind's left) or "time" (each cell is a tower).
+        "wind" (the default for a Plane), "cross" (to the wind's left) or "time" (the series at each cell).
     cutoff
         K: the least WAVE coefficient at a front, as a share of the largest in its line.
     scales
@@ -94,7 +94,7 @@ def ramps(
     angle
         The wind's heading in degrees from the plane's x axis towards its y axis. By default the mean wind's.
     wind_speed
-        Turns times into lengths. By default a Plane's mean wind.
+        Converts times to lengths, by Taylor's hypothesis. By default a Plane's mean wind.
     min_coverage
         Lines with fewer known samples than this share of the best line's are left out.
     cell_bias
@@ -115,11 +115,11 @@ def ramps(
     dominant = np.full(used.size, sizes[0])
     if sizes.size > 1:
         dominant = _peak(
-            kernel.mean_power(lines.values, sizes, "wave", lines.periodic, threads) / sizes, sizes
+            core.mean_wavelet_power(lines.values, sizes, "wave", lines.periodic, threads) / sizes, sizes
         )
     dominant[~used] = np.nan
 
-    found = kernel.find_ramps(lines.values, dominant, cutoff, lines.periodic, threads)
+    found = core.find_ramps(lines.values, dominant, cutoff, lines.periodic, threads)
     if "time" in lines.steps:
         found = found[np.lexsort((-found["start"], found["row"]))]
     places = lines.places(found["row"], found["start"])
@@ -157,7 +157,7 @@ def _lines(
 
 
 def _known_samples(lines: Lines, min_coverage: float) -> NDArray[np.intp]:
-    """Of each line, or 0 where it has too few."""
+    """The number of valid samples in each line, or 0 if the line has too few."""
     known = np.isfinite(lines.values).sum(1)
     if known.max() < 4:
         raise InputError("no line has four known samples")
@@ -167,7 +167,7 @@ def _known_samples(lines: Lines, min_coverage: float) -> NDArray[np.intp]:
 
 
 def _scales(lines: Lines, scales: ArrayLike | None, wavelet: str) -> Floats:
-    """In samples."""
+    """The checked or default scales, in samples."""
     count, length = lines.values.shape
     finest = mother(wavelet).finest
     sizes = octaves(np.ceil(finest), length / 4) if scales is None else checked_scales(scales) / lines.spacing
@@ -180,7 +180,7 @@ def _scales(lines: Lines, scales: ArrayLike | None, wavelet: str) -> Floats:
 
 
 def _peak(energy: Floats, scales: Floats) -> Floats:
-    """The top of the parabola in log scale through each row's maximum, or NaN for one at an end."""
+    """The scale of each row's maximum, refined by a parabola in log scale. NaN if it is at either end."""
     peaks = np.full(len(energy), np.nan)
     best = energy.argmax(1)
     rows = np.flatnonzero((best > 0) & (best < scales.size - 1))

@@ -7,13 +7,13 @@ import xarray as xr
 
 from .._base import checks
 from .._base.errors import InputError
-from .._core import flow as core
+from .._core import structures as core
 from .._forms.plane import Frame, finish_plane
 from ._flow import even_axes, periodic_names
 
 
 def ridges(exponent: xr.DataArray, *, threshold: float | None = None, min_length: float = 0.0) -> xr.Dataset:
-    """The curves across which a map has no slope and bends down most.
+    """The ridges of a map: curves across which the slope is zero and the curvature is most negative.
 
     Parameters
     ----------
@@ -42,14 +42,19 @@ def ridges(exponent: xr.DataArray, *, threshold: float | None = None, min_length
     least = -math.inf if threshold is None else checks.number("threshold", threshold)
     min_length = checks.number("min_length", min_length, 0)
 
-    rows = core.ridges(checks.floats("exponent", exponent.values), even_axes(exponent), least)
-    number = rows[:, 0].astype(np.int64)
-    pieces = np.hypot(*np.diff(rows[:, 1:3], axis=0).T) * (np.diff(number) == 0)
+    points = core.ridges(checks.floats("exponent", exponent.values), even_axes(exponent), least)
+    number = points["ridge"]
+    pieces = np.hypot(np.diff(points["x"]), np.diff(points["y"])) * (np.diff(number) == 0)
     length = np.bincount(number[1:], pieces).astype(np.float64)
     kept = (length >= min_length) & (length > 0)
-    rows, number = rows[kept[number]], (np.cumsum(kept) - 1)[number[kept[number]]]
+    points, number = points[kept[number]], (np.cumsum(kept) - 1)[number[kept[number]]]
 
-    columns = dict(zip(("x", "y", "ftle", "ridge_curvature"), rows[:, 1:].T, strict=True))
+    columns = {
+        "x": points["x"],
+        "y": points["y"],
+        "ftle": points["value"],
+        "ridge_curvature": points["curvature"],
+    }
     data = {name: ("point", values) for name, values in (columns | {"ridge_number": number}).items()}
     coords = {name: exponent[name].values for name in ("time", "z") if name in exponent.coords}
     result = xr.Dataset(data | {"ridge_length": ("ridge", length[kept])}, coords)

@@ -89,10 +89,16 @@ CALLS = {
     ),
     "wind.fit": lambda: lc.wind.vad(rays(10_000, 200, np.arange(10_000) * 3.0, 60), window=10_000),
     "wind.retrieve_plane": dual_doppler,
-    "wavelet.transform": lambda: lc.structures.cwt(noise(2**21), np.geomspace(2, 2**18, 30), "morlet"),
-    "wavelet.mean_power": lambda: lc.structures.wavelet_spectrum(plane(1000), scales=SCALES, angle=0),
-    "flow.ftle": lambda: lc.structures.ftle(field(), duration=1e6),
-    "flow.trajectories": lambda: lc.structures.trajectories(field(), np.arange(300), 2, 3, duration=1e6),
+    "structures.wavelet_transform": lambda: lc.structures.cwt(
+        noise(2**21), np.geomspace(2, 2**18, 30), "morlet"
+    ),
+    "structures.mean_wavelet_power": lambda: lc.structures.wavelet_spectrum(
+        plane(1000), scales=SCALES, angle=0
+    ),
+    "structures.ftle": lambda: lc.structures.ftle(field(), duration=1e6),
+    "structures.trajectories": lambda: lc.structures.trajectories(
+        field(), np.arange(300), 2, 3, duration=1e6
+    ),
     "events.gusts": lambda: lc.mast.find_gusts(sonic(), period=600),
 }
 
