@@ -10,7 +10,7 @@ from .._base import checks
 from .._base.checks import Duration, Floats
 from .._base.errors import InputError
 from .._base.time import timedeltas
-from .._core import events as core
+from .._core import mast as core
 from .._forms.conventions import variable
 from .._forms.series import DIMS, interval, level, ratio, require_series
 from .._forms.windows import Stamps, split
@@ -94,20 +94,27 @@ def find_gusts(
     tables, observed = [], []
     for index in levels:
         speed = _column(series, "wind_speed", index)
-        first, shape, correlation, size, lowest, highest, mean, valid = core.gusts(
-            _ticks(time), step * 1e9, speed, shapes, threshold, _MEAN_TIME / 2 * 1e9, threads
+        found = core.find_gusts(
+            time=_ticks(time),
+            step=step * 1e9,
+            speed=speed,
+            shapes=shapes,
+            threshold=threshold,
+            surroundings=_MEAN_TIME / 2 * 1e9,
+            threads=threads,
         )
+        gusts = found["gusts"]
         tables.append(
             {
-                "event_time": time[first] + timedeltas(middles[shape]),
-                "gust_correlation": correlation,
-                "gust_amplitude": np.copysign(highest - lowest, correlation),
-                "gust_size": size,
-                "peak_speed": highest,
-                "wind_speed": mean,
+                "event_time": time[gusts["first"]] + timedeltas(middles[gusts["shape"]]),
+                "gust_correlation": gusts["correlation"],
+                "gust_amplitude": np.copysign(gusts["highest"] - gusts["lowest"], gusts["correlation"]),
+                "gust_size": gusts["scale"],
+                "peak_speed": gusts["highest"],
+                "wind_speed": gusts["mean_speed"],
             }
         )
-        observed.append(valid * step)
+        observed.append(found["valid_samples"] * step)
     settings = {"period": period, "threshold": threshold, "resolution": step / shifts}
     return _events("operating_gust", series["height"].values[levels], tables, observed, settings)
 
@@ -144,16 +151,17 @@ def _find_changes(
     tables, observed = [], []
     for index in levels:
         vane = vanes[np.nan_to_num(np.abs(z[vanes] - z[index])).argmin()]
-        start, rise, turn, mean, pairs = core.changes(
-            ticks,
-            windows.step * 1e9,
-            _column(series, "wind_speed", index),
-            _column(series, "wind_direction", vane),
-            _ticks(windows.bounds),
-            lag,
-            kind == "direction_change",
-            threads,
+        changes = core.largest_changes(
+            time=ticks,
+            step=windows.step * 1e9,
+            speed=_column(series, "wind_speed", index),
+            direction=_column(series, "wind_direction", vane),
+            edges=_ticks(windows.bounds),
+            lag=lag,
+            turn=kind == "direction_change",
+            threads=threads,
         )
+        start, rise, turn, pairs = changes["start"], changes["rise"], changes["turn"], changes["pairs"]
         # A change on the border of two windows shows in both.
         size = np.where(pairs > 0, np.abs(turn) if kind == "direction_change" else rise, -np.inf)
         twice = np.diff(start) < period * 1e9
@@ -161,7 +169,7 @@ def _find_changes(
         kept[:-1] &= ~(twice & (size[1:] > size[:-1]))
         kept[1:] &= ~(twice & (size[1:] <= size[:-1]))
         middle = start[kept].astype("datetime64[ns]") + timedeltas(lag * windows.step / 2)
-        table = {"direction_change": turn, "speed_rise": rise, "wind_speed": mean}
+        table = {"direction_change": turn, "speed_rise": rise, "wind_speed": changes["mean_speed"]}
         tables.append({"event_time": middle} | {name: column[kept] for name, column in table.items()})
         observed.append(pairs.sum() * windows.step)
     settings = {"period": period, "window": windows.length, "align": align, "averaging": windows.step}

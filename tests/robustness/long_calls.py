@@ -99,7 +99,7 @@ CALLS = {
     "structures.trajectories": lambda: lc.structures.trajectories(
         field(), np.arange(300), 2, 3, duration=1e6
     ),
-    "events.gusts": lambda: lc.mast.find_gusts(sonic(), period=600),
+    "mast.find_gusts": lambda: lc.mast.find_gusts(sonic(), period=600),
 }
 
 

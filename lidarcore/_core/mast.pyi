@@ -1,3 +1,5 @@
+from typing import TypedDict, type_check_only
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -5,7 +7,12 @@ from .._base.checks import Floats
 
 _Integers = NDArray[np.int64]
 
-def gusts(
+@type_check_only
+class GustSearch(TypedDict):
+    gusts: NDArray[np.void]  # first, shape, correlation, scale, lowest, highest, mean_speed
+    valid_samples: int
+
+def find_gusts(
     time: _Integers,
     step: float,
     speed: Floats,
@@ -13,9 +20,8 @@ def gusts(
     threshold: float,
     surroundings: float,
     threads: int | None,
-    /,
-) -> tuple[_Integers, _Integers, Floats, Floats, Floats, Floats, Floats, int]: ...
-def changes(
+) -> GustSearch: ...
+def largest_changes(
     time: _Integers,
     step: float,
     speed: Floats,
@@ -24,5 +30,4 @@ def changes(
     lag: int,
     turn: bool,
     threads: int | None,
-    /,
-) -> tuple[_Integers, Floats, Floats, Floats, _Integers]: ...
+) -> NDArray[np.void]: ...  # start, rise, turn, mean_speed, pairs
