@@ -39,7 +39,7 @@ def polygons(name: str, areas: Any) -> list[Floats]:
 
 
 def inside(corners: Floats, points: Floats) -> np.ndarray:
-    """By the even-odd rule."""
+    """Which points lie in the polygon, by the even-odd rule."""
     result = np.zeros(len(points), bool)
     x, y = points.T
     for (x0, y0), (x1, y1) in zip(corners, np.roll(corners, 1, axis=0), strict=True):

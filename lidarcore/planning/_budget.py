@@ -16,7 +16,7 @@ from ..instrument import Lidar
 from ..scans import Scan
 from ..scans._schedule import Pace
 from ..wind._dual_doppler import dual_doppler
-from ._eddies import Waves, eddy_variances
+from ._eddies import EddyVariances, Waves, eddy_variances
 from ._samples import Samples, checked_pairs, empty_rays, noise_variance, samples_of
 
 _INTERVALS = 2  # a sweep and its return
@@ -61,14 +61,14 @@ def error_budget(
 ) -> xr.Dataset:
     """Maps of each error that `lidarcore.wind.dual_doppler` will make (Stawiarski 2014, ch. 4 and App. A).
 
-    The terms lie on (wind_component, y, x), in m/s. They follow from the very samples and weights of the
-    retrieval, in a sweep and its return. Cells that it cannot solve are NaN.
+    The terms lie on (wind_component, y, x), in m/s. They are computed from the retrieval's own samples and
+    weights, over a sweep and its return. Cells that it cannot solve are NaN.
 
     Parameters
     ----------
     lidars
-        Pairs of a lidar and its scan, as for `lidarcore.simulate_many`. Each lidar brings its ``noise``,
-        its receiver's, and its scanner's limits of speed.
+        Pairs of a lidar and its scan, as for `lidarcore.simulate_many`. The budget includes each lidar's
+        ``noise``, its receiver's noise, and its scanner's limits of speed.
     spacing, interval, x, y, radius, crossing_angle
         As for the retrieval.
     wind, shear
@@ -81,8 +81,8 @@ def error_budget(
     velocity_bias
         The greatest bias of a radial velocity.
     reference
-        What the retrieval is held against: the interval's mean over the ``"cell"``, or at its node, the
-        ``"point"``.
+        The truth that errors are measured from: the interval's mean over the ``"cell"``, or its mean at the
+        cell's centre, the ``"point"``.
     advection
         Whether the retrieval shifts its samples with `wind`. The reference is then the interval's middle.
     """
@@ -106,7 +106,7 @@ def error_budget(
     frame, solved = Frame.of(plane), plane["quality_flag"].values == 0
     cells = solved[0].size
     heights = frame.points(plane["x"].values, plane["y"].values)[2].ravel() - frame.origin[2]
-    carried = frame.basis @ (mean * _IN_PLANE) * _IN_PLANE * bool(advection)
+    advecting_wind = frame.basis @ (mean * _IN_PLANE) * _IN_PLANE * bool(advection)
     mean, slope, up = frame.basis @ mean, frame.basis @ slope, frame.basis[:, 2]
     waves = Waves.of(variance, outer_scale, plane.attrs["cell_radius"], math.hypot(*mean) * length)
     in_space = waves.cell_mean if reference == "cell" else np.ones(len(waves.vector))
@@ -114,14 +114,14 @@ def error_budget(
 
     squares: dict[str, Floats] = {}
     for index in range(len(solved)):
-        samples = samples_of(instruments, rays, plane, index, carried)
-        air = _Air(mean, slope, up, heights, variance)
-        terms = _instrument_squares(samples, air, jitter, offsets, velocity_bias)
-        eddies = np.zeros((3, 2, cells))
+        samples = samples_of(instruments, rays, plane, index, advecting_wind)
+        flow = _MeanFlow(mean, slope, up, heights, variance)
+        terms = _instrument_squares(samples, flow, jitter, offsets, velocity_bias)
+        eddies = EddyVariances(*np.zeros((3, 2, cells)))
         if variance:
-            eddies = eddy_variances(samples, cells, waves, mean, carried, in_space, in_time)
-        terms |= {"volume_error": eddies[0], "time_error": eddies[1]}
-        terms["random_error"] = sum((terms[name] for name in _RANDOM), eddies[2])
+            eddies = eddy_variances(samples, cells, waves, mean, advecting_wind, in_space, in_time)
+        terms |= {"volume_error": eddies.volume, "time_error": eddies.time}
+        terms["random_error"] = sum((terms[name] for name in _RANDOM), eddies.total)
         terms["total_bias"] = np.sqrt([terms[name] for name in _BIASES]).sum(axis=0) ** 2
         terms["total_error"] = terms["random_error"] + terms["total_bias"]
         for name, values in terms.items():
@@ -144,7 +144,7 @@ def error_budget(
     return finish_plane(xr.Dataset(data, coords, attrs), frame, (), settings, "error_budget")
 
 
-class _Air:
+class _MeanFlow:
     """The mean wind and its shear, in the plane's axes."""
 
     def __init__(self, mean: Floats, shear: Floats, up: Floats, heights: Floats, variance: float) -> None:
@@ -162,10 +162,10 @@ class _Air:
 
 
 def _instrument_squares(
-    samples: Sequence[Samples], air: _Air, jitter: Floats, offsets: Floats, velocity_bias: float
+    samples: Sequence[Samples], flow: _MeanFlow, jitter: Floats, offsets: Floats, velocity_bias: float
 ) -> dict[str, Floats]:
     """The squares of the terms that need no spectrum, on (2, cell) (eqs. 4.8 and A.12-A.20)."""
-    cells = len(air.at_nodes)
+    cells = len(flow.at_nodes)
     terms = {name: np.zeros((2, cells)) for name in ("propagation_factor", *_RANDOM, *_BIASES)}
     tilt = np.zeros((2, cells))
     for each in samples:
@@ -177,12 +177,12 @@ def _instrument_squares(
             [np.bincount(each.cell, row**2 * noise, cells) for row in each.weight]
         )
         # A beam that leaves the plane on purpose sees the normal wind, and the shear.
-        stray = air.at_gates(each) - air.at_nodes[each.cell] * _IN_PLANE
-        tilt += each.per_cell((stray * each.direction[each.ray]).sum(axis=1), cells)
+        unresolved = flow.at_gates(each) - flow.at_nodes[each.cell] * _IN_PLANE
+        tilt += each.per_cell((unresolved * each.direction[each.ray]).sum(axis=1), cells)
         for change, spread, offset in zip((each.by_azimuth, each.by_elevation), jitter, offsets, strict=True):
             for part, turn in (("in_plane", change * _IN_PLANE), ("out_of_plane", change * (1 - _IN_PLANE))):
-                response = air.response(each, turn)
-                gusts = math.sqrt(air.variance) * np.linalg.norm(turn, axis=1)[each.ray]
+                response = flow.response(each, turn)
+                gusts = math.sqrt(flow.variance) * np.linalg.norm(turn, axis=1)[each.ray]
                 for values in (response, gusts):
                     terms[f"{part}_error"] += spread**2 * each.variance_by_ray(values, cells)
                 terms[f"{part}_bias"] += offset * np.abs(each.per_cell(response, cells))

@@ -1,4 +1,4 @@
-"""Time undersampling, as a scan's own data show it."""
+"""The error from undersampling in time, estimated from the change between a scan's sweeps."""
 
 import numpy as np
 import xarray as xr
@@ -36,11 +36,11 @@ def sweep_changes(
     Parameters
     ----------
     spacing
-        Of the cells, in metres: the gate length, as a rule.
+        The cells' spacing in metres, which is usually the gate length.
     align
         As in `lidarcore.wind.average`.
     wind_speed
-        One, or one for each window. It adds f_p and f_T (eq. 4.19) as ``gate_length_ratio`` and
+        One speed, or one for each window. It adds f_p and f_T (eq. 4.19) as ``gate_length_ratio`` and
         ``interval_ratio``, and ``within_optimal_region`` (eq. 4.20).
     min_gate_length, synchronised
         As for `optimal_scan`. The least gate length is that of the rays' pulse unless given.

@@ -18,12 +18,12 @@ from ..instrument import Point, Weighting
 MOST_REVOLUTIONS = 10**6
 _MOST_POINTS, _MOST_TERMS = 2e7, 2e9
 _TERMS_AT_ONCE = 2**18
-_MEMORY = 20.0  # integral scales, beyond which the correlation is nil
-_GAP = 1.5  # usual steps between profiles
+_CORRELATION_LIMIT = 20.0  # integral scales, beyond which the correlation is negligible
+_GAP = 1.5  # a step between profiles of more than this many usual steps is a pause
 
 
 def _exponential(distance: Floats) -> tuple[Floats, Floats]:
-    """K and p K' / 2 at p integral scales (eq. 14)."""
+    """The correlation K(p) and p K'(p) / 2, where p is the distance in integral scales (eq. 14)."""
     correlation = np.exp(-distance)
     return correlation, -0.5 * distance * correlation
 
@@ -48,7 +48,7 @@ _MODELS = {"exponential": _exponential, "von_karman": _von_karman}
 
 
 def _beam_nodes(weighting: Weighting | None, focus: float, scale: float) -> Floats:
-    """Ranges that each stand for an equal share of the weight."""
+    """Quadrature nodes along the beam, which each stand for an equal share of the range weighting."""
     if weighting is None or isinstance(weighting, Point):
         return np.array([focus])
     if not isinstance(weighting, Weighting):
@@ -95,8 +95,11 @@ class _Cone:
         if self._asymptote:
             return self._intensity * np.sqrt(2 / (self._drift * revolutions))
         radius = float(np.median(self._ranges)) * self._cos
-        count = min(math.ceil((2 * self._ranges[-1] * self._cos + _MEMORY) / self._drift), revolutions.max())
-        # A panel spans at most one integral scale of the beam's way through the air.
+        count = min(
+            math.ceil((2 * self._ranges[-1] * self._cos + _CORRELATION_LIMIT) / self._drift),
+            revolutions.max(),
+        )
+        # Each quadrature panel spans at most one integral scale of the beam's path relative to the air.
         panels = max(math.ceil(2 * math.pi * radius + self._drift), 8)
         angles = 8 * max(math.ceil(radius), 4)
         points = count * panels * 4 * angles
@@ -105,7 +108,7 @@ class _Cone:
                 "the cone spans too many integral scales, or the wind too few, to integrate over"
             )
         nodes, weights = np.polynomial.legendre.leggauss(4)
-        # Crowded at the ends of each revolution, where the beam meets its own air.
+        # Nodes are denser near whole revolutions, where the beam returns to air that it has measured.
         even = (np.arange(panels)[:, None] + (nodes + 1) / 2).ravel() / panels
         within = even - np.sin(2 * np.pi * even) / (2 * np.pi)
         weights = np.tile(weights, panels) / (2 * panels) * (1 - np.cos(2 * np.pi * even))
@@ -175,11 +178,11 @@ def conical_scan_error(
     turbulence_intensity, integral_scale
         σ / U and the longitudinal scale in metres, at `height`. `boundary_layer` has models of them.
     weighting
-        Along the beam, such as `lidarcore.ContinuousWave` (eq. 5); None for none.
+        The range weighting, such as `lidarcore.ContinuousWave` (eq. 5). None is a point measurement.
     model
         The correlation: ``"exponential"`` (eq. 14) or ``"von_karman"`` (eq. 15).
     method
-        ``"asymptote"`` gives eq. 27, which knows nothing of the cone and needs ten revolutions or more.
+        ``"asymptote"`` gives eq. 27, which ignores the cone's size and needs ten revolutions or more.
     """
     air = (wind_speed, turbulence_intensity, integral_scale)
     errors = _Cone(height, elevation, period, *air, weighting, model, method).errors(
@@ -217,7 +220,7 @@ def observed_scan_error(
 ) -> xr.Dataset:
     """The same error from data, on (revolutions, height) (Banakh et al. 1993, eqs. 28 and 29).
 
-    Every run of so many profiles in a row gives a vector mean, and the scatter of their speeds is the error.
+    Each run of `revolutions` profiles gives a vector mean, and the scatter of those speeds is the error.
 
     Parameters
     ----------
@@ -225,7 +228,7 @@ def observed_scan_error(
         One wind for each revolution, as `lidarcore.wind.vad` gives it. A pause or a gap ends a series.
     mean_speed
         The true speed, which broadcasts to (time, height): a mast's running mean takes out slow changes.
-        Unless given it is the mean over all series of their own mean's speed.
+        Unless given it is the speed of each series' mean wind, averaged over the series.
     """
     profile, counts = require_profile(profile), _whole_revolutions(revolutions).astype(int)
     wind = checks.floats("u", profile["u"].values) + 1j * checks.floats("v", profile["v"].values)
@@ -261,7 +264,7 @@ def _scatter(wind: np.ndarray, series: np.ndarray, counts: np.ndarray, truth: Fl
     winds, means = np.append(0, wind.cumsum()), np.append(0, speeds.cumsum())
     for index, count in enumerate(counts):
         independent = wind.size // count
-        # A mean taken from the same data hides one degree of freedom.
+        # A mean taken from the same data uses up one degree of freedom.
         freedom = independent - (truth is None)
         starts = np.flatnonzero(series[count - 1 :] == series[: max(wind.size - count + 1, 0)])
         if starts.size and freedom > 0 and means[-1] > 0:

@@ -1,13 +1,13 @@
 """The errors that frozen von Kármán turbulence leaves in a retrieval.
 
 The retrieval is linear, so its error variance is the integral over the spectrum of its squared error for a
-single wave. A fixed lattice of waves, crowded where the errors arise, takes that integral.
+single wave. The integral is a quasi-Monte Carlo sum over fixed Fourier modes, with importance sampling.
 """
 
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..fields._synthetic import _ENERGY
 from ..instrument import ContinuousWave, Lidar
 from ._samples import Samples
 
-_PLASTIC = 1.324717957244746  # its powers spread points over a square as the golden ratio does on a line
+_PLASTIC = 1.324717957244746  # the plastic number, for a low-discrepancy sequence in two dimensions
 _VALUES_AT_ONCE = 2**19
 _TABLE = 1025
 
@@ -34,13 +34,13 @@ class Waves:
         k = np.exp(logs)
         energy = _ENERGY * (k * outer_scale) ** 5 / (1 + (k * outer_scale) ** 2) ** (17 / 6)  # for each ln k
         # Long waves are retrieved well, and short ones averaged away.
-        interest = 1 / (1 + (k * max(radius, drift / 4)) ** -2) / np.sqrt(1 + k * radius / 4)
-        shares = (energy * interest).cumsum() * (logs[1] - logs[0])
+        importance = 1 / (1 + (k * max(radius, drift / 4)) ** -2) / np.sqrt(1 + k * radius / 4)
+        shares = (energy * importance).cumsum() * (logs[1] - logs[0])
         index = np.arange(count) + 0.5
         chosen = np.interp(index / count * shares[-1], shares, logs)
-        amplitude = np.sqrt(variance * shares[-1] / count / np.interp(chosen, logs, interest))
+        amplitude = np.sqrt(variance * shares[-1] / count / np.interp(chosen, logs, importance))
 
-        # A wave and its opposite are one, so half the sphere will do.
+        # Opposite wave vectors give the same wave, so half the sphere is enough.
         normal, turn = index / _PLASTIC % 1, 2 * np.pi * (index / _PLASTIC**2 % 1)
         level = np.sqrt(1 - normal**2)
         unit = np.stack([level * np.cos(turn), level * np.sin(turn), normal], axis=-1)
@@ -50,14 +50,14 @@ class Waves:
 
     @property
     def cell_mean(self) -> Floats:
-        """What a mean over a cell keeps of each wave."""
+        """The share of each wave's amplitude that is left in the mean over a cell."""
         from scipy.special import j1
 
         phase = np.hypot(self.vector[:, 0], self.vector[:, 1]) * self.radius
         return 2 * j1(phase) / phase
 
     def time_mean(self, drift: Floats) -> Floats:
-        """What a mean keeps while the air moves by the vector `drift`."""
+        """The share that is left in a mean over the time in which the air moves by the vector `drift`."""
         return np.sinc(self.vector @ drift / (2 * np.pi))
 
     def along_beam(self, lidar: Lidar, direction: Floats) -> tuple[np.ndarray, np.ndarray]:
@@ -74,16 +74,24 @@ class Waves:
         return table, np.rint((place + 1) * (_TABLE - 1) / 2).astype(np.intp)
 
 
+class EddyVariances(NamedTuple):
+    """The variances of the volume error, the time error and their sum, each on (u or v, cell)."""
+
+    volume: Floats
+    time: Floats
+    total: Floats
+
+
 def eddy_variances(
     samples: Sequence[Samples],
     cells: int,
     waves: Waves,
     wind: Floats,
-    carried: Floats,
+    advecting_wind: Floats,
     in_space: Floats,
     in_time: Floats,
-) -> Floats:
-    """The variances of the volume error, the time error and their sum, on (3, 2, cell).
+) -> EddyVariances:
+    """The errors that the waves cause in each cell.
 
     The reference keeps `in_space` times `in_time` of each wave. The volume error is that of a retrieval from
     a field already averaged in time, and the time error is the rest.
@@ -125,7 +133,7 @@ def eddy_variances(
         arc = ranges[:, None] * at_pairs(turn @ vector / (2 * np.pi))
         still = seen * np.sinc(arc)
         moving = seen * np.sinc(arc - at_pairs(np.outer(dwell, wind @ vector / (2 * np.pi))))
-        delay = np.exp(-1j * np.outer(time, (wind - carried) @ vector))
+        delay = np.exp(-1j * np.outer(time, (wind - advecting_wind) @ vector))
         for motion in waves.motion[:, some]:
             radial = direction @ motion.T
             actual = retrieved(moving * at_pairs(radial * delay))
@@ -137,4 +145,4 @@ def eddy_variances(
                 variances, (averaged - truth, actual - averaged, actual - truth), strict=True
             ):
                 total += np.square(error.view(np.float32)).sum(axis=1)
-    return variances.reshape(3, 2, cells)
+    return EddyVariances(*variances.reshape(3, 2, cells))

@@ -11,7 +11,7 @@ from .._base.errors import InputError
 from ..scans import Scan
 from ..scans._scan import Steps, Sweeps
 
-# The motors count against the angles, speeds in 10 steps/s, and accelerations in 1000 steps/s².
+# Motor steps fall as the angles rise. Speeds are in units of 10 steps/s, and accelerations of 1000 steps/s².
 _STEPS_PER_DEGREE = np.array([500_000, 250_000]) / 360
 _TOP_SPEED = 5000
 _ACCELERATION = 50
@@ -26,8 +26,8 @@ def write_halo_scan(
     Parameters
     ----------
     duration
-        Sweeps repeat for so long, or for the scan's own duration; with neither the file holds one, and its
-        return. Fixed beams are listed once: their dwell is set on the instrument.
+        How long the sweeps repeat; by default the scan's own duration. With neither, the file holds one sweep
+        and its return. Fixed beams are listed once: their dwell time is set on the instrument.
     heading
         The true azimuth in which the instrument's own 0° points.
     """
@@ -57,7 +57,7 @@ def _sweeps(scan: Sweeps, duration: float | None, heading: float) -> list[str]:
         raise InputError(
             f"the scanner turns at {unit:.2g} to {unit * _TOP_SPEED:.0f}°/s, not at {scan.speed:.4g}"
         )
-    returns = scan.at_end != "restarts"  # a cone unwinds too, since the motor's positions are absolute
+    returns = scan.at_end != "restarts"  # a cone turns back too, since motor positions are absolute
     count = (1 + returns) if duration is None else duration * scan.speed / np.ptp(ends[:, motor])
     if count > _MOST_SWEEPS:
         raise InputError(f"the file would hold {count:.3g} sweeps; the limit is {_MOST_SWEEPS}")

@@ -1,4 +1,4 @@
-"""The places and sectors of two lidars that make the error over a target least."""
+"""The places and sectors of two lidars that minimise the error over a target."""
 
 import dataclasses
 import math
@@ -23,8 +23,8 @@ from ._eddies import Waves
 from ._samples import noise_variance
 
 _STARTS = 200  # places of each lidar that are tried against each other
-_FINALISTS = 4
-_SLOWER = (1.4, 2.0)
+_SHORTLIST_SIZE = 4
+_SLOWER = (1.4, 2.0)  # factors on the interval that are tried for the best layout
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -57,8 +57,8 @@ def _acceleration(lidar: Lidar) -> float:
     return (lidar.scanner and lidar.scanner.max_acceleration) or math.inf
 
 
-class _Views:
-    """How the target looks from each of the places that have all of it in range."""
+class _Sites:
+    """The sector, distances and directions to the target, from each site that has all of it in range."""
 
     def __init__(self, places: Floats, target: Floats, points: Floats, lidar: Lidar, spacing: float) -> None:
         way = _areas.border(target, 128) - places[:, None]
@@ -84,18 +84,23 @@ class _Views:
         self.direction = way / self.distance[..., None]
 
 
-class _Screen:
+class _QuickError:
     """A quick estimate of a layout's squared error: each lidar's variance, magnified by eq. 4.9."""
 
     def __init__(
-        self, views: Sequence[_Views], lidar: Lidar, spacing: float, max_speed: float, budget: dict[str, Any]
+        self,
+        candidates: Sequence[_Sites],
+        lidar: Lidar,
+        spacing: float,
+        max_speed: float,
+        budget: dict[str, Any],
     ) -> None:
-        self._views = views
+        self._candidates = candidates
         self.intervals = []
-        for view in views:  # a scanner that has to brake loses speed / acceleration in each sweep
-            speed = np.minimum(view.sector / view.interval, max_speed)
-            speed = np.minimum(speed, np.sqrt(_acceleration(lidar) * view.sector))
-            self.intervals.append(view.sector / speed + speed / _acceleration(lidar))
+        for site in candidates:  # a scanner that has to brake loses speed / acceleration in each sweep
+            speed = np.minimum(site.sector / site.interval, max_speed)
+            speed = np.minimum(speed, np.sqrt(_acceleration(lidar) * site.sector))
+            self.intervals.append(site.sector / speed + speed / _acceleration(lidar))
         self._cosines = np.cos(np.radians(angle_limits(budget.get("crossing_angle", (30, 150)))))
         wind = wind_vector("wind", budget["wind"]) * (not budget.get("advection"))
         self._times = np.geomspace(min(map(np.min, self.intervals)), max(map(np.max, self.intervals)) + 1, 32)
@@ -108,28 +113,30 @@ class _Screen:
         volume = energy @ np.abs(seen - waves.cell_mean) ** 2
         lost = [1 - waves.time_mean(wind * time) ** 2 for time in self._times]
         self._eddies = volume + np.array(lost) @ (energy * np.abs(seen) ** 2)
-        # Over the interval, this is the variance of the noise in a cell's mean.
+        # Divided by the interval, `_noise` is the variance of the noise in a cell's mean.
         step = np.ptp(lidar.ranges) / max(lidar.ranges.size - 1, 1)
         noise = noise_variance(lidar) * step / (math.pi / 2 * spacing**2 * lidar.rate)
         self._noise = [
-            np.interp(view.distance, lidar.ranges, noise) * view.distance * np.radians(view.sector)[:, None]
-            for view in views
+            np.interp(site.distance, lidar.ranges, noise) * site.distance * np.radians(site.sector)[:, None]
+            for site in candidates
         ]
 
     def __call__(self, first: Any, second: Any) -> Floats:
-        """For indices of places that broadcast."""
+        """The squared error with the lidars at the sites `first` and `second`, which broadcast."""
         interval = np.maximum(self.intervals[0][first], self.intervals[1][second])[..., None]
         variance = 2 * np.interp(interval, self._times, self._eddies) + 1e-9
         variance = variance + (self._noise[0][first] + self._noise[1][second]) / interval
-        cosine = np.einsum("...i,...i", self._views[0].direction[first], self._views[1].direction[second])
+        cosine = np.einsum(
+            "...i,...i", self._candidates[0].direction[first], self._candidates[1].direction[second]
+        )
         cost = (variance / (1 - cosine**2).clip(1e-12)).mean(axis=-1)
         return np.where(
             ((cosine <= self._cosines[0]) & (cosine >= self._cosines[1])).all(axis=-1), cost, np.inf
         )
 
-    def finalists(self, apart: float) -> list[tuple[int, int]]:
+    def shortlist(self, apart: float) -> list[tuple[int, int]]:
         """The best pairs of a coarse search, and the same after each lidar has moved to its best place."""
-        every = [np.arange(len(view.places)) for view in self._views]
+        every = [np.arange(len(site.places)) for site in self._candidates]
         some = [each[np.linspace(0, each.size - 1, min(each.size, _STARTS)).astype(int)] for each in every]
         costs = np.array([self(first, some[1]) for first in some[0]])
         starts = []
@@ -149,11 +156,13 @@ class _Screen:
     def _distinct(self, pairs: list[tuple[int, int]], apart: float) -> list[tuple[int, int]]:
         kept: dict[tuple[int, int], Floats] = {}
         for pair in pairs:
-            places = np.array([view.places[index] for view, index in zip(self._views, pair, strict=True)])
+            places = np.array(
+                [site.places[index] for site, index in zip(self._candidates, pair, strict=True)]
+            )
             orders = (places, places[::-1])
             if all(np.abs(other - order).max() > apart for other in kept.values() for order in orders):
                 kept[pair] = places
-            if len(kept) == _FINALISTS:
+            if len(kept) == _SHORTLIST_SIZE:
                 break
         return list(kept)
 
@@ -172,11 +181,11 @@ def optimal_layout(
     progress: Progress | None = None,
     **budget: Any,
 ) -> Layout:
-    """Places two lidars, and gives them level sweeps in step, so that the error over a target is least.
+    """Places two lidars, with synchronised horizontal sweeps, so as to minimise the error over a target.
 
     Each sector just covers the target. Many thousand pairs of places are screened, and the best few compared
-    by their `error_budget`. A sweep is as quick as leaves a ray in every cell (Stawiarski 2014, eq. 4.17),
-    or up to twice as slow if that lessens the error.
+    by their `error_budget`. The sweep is the fastest that puts a ray in every cell (Stawiarski 2014,
+    eq. 4.17), or up to twice as slow if that reduces the error.
 
     Parameters
     ----------
@@ -189,11 +198,11 @@ def optimal_layout(
         Where the lidars may stand: a point, an area like the target, or a list of areas. The second lidar
         shares the sites of the first unless it has its own.
     spacing
-        Of the cells, in metres; the lidar's gate length unless given.
+        The cells' spacing in metres; the lidar's gate length unless given.
     max_speed
-        Of the scanner, in degrees per second.
+        The scanner's top speed, in degrees per second.
     wind, variance, outer_scale, **budget
-        The arguments of `error_budget`, but for the grid and the interval.
+        The arguments of `error_budget`, except for the grid and the interval.
     """
     if not isinstance(lidar, Lidar):
         raise InputError(f"lidar must be a lidarcore.Lidar, not a {type(lidar).__name__}")
@@ -208,7 +217,7 @@ def optimal_layout(
     if not _areas.interior(area, 64).size:
         raise InputError("target must enclose an area")
     budget |= {"wind": wind, "variance": variance, "outer_scale": outer_scale}
-    views = []
+    candidates = []
     for name, given in (("sites", sites), ("second_sites", sites if second_sites is None else second_sites)):
         areas = _areas.polygons(name, given)
         count = max(round(48 / math.sqrt(len(areas))), 6)
@@ -217,10 +226,10 @@ def optimal_layout(
             for each in areas
             for cover in (_areas.border(each, 6 * count), _areas.interior(each, count))
         ]
-        views.append(_Views(np.vstack(places), area, points, lidar, spacing))
-    screen = _Screen(views, lidar, spacing, max_speed, budget)
-    finalists = screen.finalists(apart=0.1 * float(np.ptp(area, axis=0).max()))
-    if not finalists:
+        candidates.append(_Sites(np.vstack(places), area, points, lidar, spacing))
+    estimate = _QuickError(candidates, lidar, spacing, max_speed, budget)
+    shortlist = estimate.shortlist(apart=0.1 * float(np.ptp(area, axis=0).max()))
+    if not shortlist:
         raise InputError(
             "from no two allowed places do the beams cross within crossing_angle all over the target: "
             "allow other places, take a smaller target, or widen the limits"
@@ -228,20 +237,20 @@ def optimal_layout(
 
     def assessed(pair: tuple[int, int], slower: float = 1.0) -> tuple[Layout, float]:
         interval = slower * max(
-            float(each[index]) for each, index in zip(screen.intervals, pair, strict=True)
+            float(each[index]) for each, index in zip(estimate.intervals, pair, strict=True)
         )
         interval = math.ceil(interval * lidar.rate) / lidar.rate  # whole rays, so that all sweeps are alike
-        lidars = [_placed(lidar, view, index, interval) for view, index in zip(views, pair, strict=True)]
+        lidars = [_placed(lidar, site, index, interval) for site, index in zip(candidates, pair, strict=True)]
         return _assessed(lidars, area, spacing, interval, budget)
 
     def cost(result: tuple[Layout, float]) -> float:
-        return result[0].error / max(result[1], 1e-9) ** 4  # leaving out the worst cells must not pay
+        return result[0].error / max(result[1], 1e-9) ** 4  # penalises cells that are not retrieved
 
     results = {}
-    for pair in finalists:
+    for pair in shortlist:
         results[pair] = assessed(pair)
         if progress is not None:
-            progress(len(results), len(finalists))
+            progress(len(results), len(shortlist))
     pair = min(results, key=lambda each: cost(results[each]))
     # More rays in a cell lessen the noise, as long as the wind crosses at most one cell (eq. 4.16).
     drift = math.hypot(*wind_vector("wind", wind)) * results[pair][0].interval
@@ -253,9 +262,9 @@ def optimal_layout(
     return best
 
 
-def _placed(lidar: Lidar, view: _Views, index: int, interval: float) -> tuple[Lidar, Scan]:
-    position = (*view.places[index].tolist(), lidar.position[2])
-    first, sector = round(float(view.first[index]), 2), round(float(view.sector[index]), 2)
+def _placed(lidar: Lidar, site: _Sites, index: int, interval: float) -> tuple[Lidar, Scan]:
+    position = (*site.places[index].tolist(), lidar.position[2])
+    first, sector = round(float(site.first[index]), 2), round(float(site.sector[index]), 2)
     ends = (first, round((first + sector) % 360, 2) if sector < 360 else first + 360)
     settings: dict[str, Any] = vars(lidar) | {"position": position}
     braking = math.sqrt(max(1 - 4 * sector / (_acceleration(lidar) * interval**2), 0))

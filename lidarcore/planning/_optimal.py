@@ -25,7 +25,7 @@ class ScanPlan:
     interval
         T₀, the seconds that one plane takes.
     speed
-        Of the scanner, in degrees per second.
+        The scanner's speed, in degrees per second.
     wind_speed
         The wind that the plan is for.
     """
@@ -68,7 +68,7 @@ def optimal_scan(
     min_gate_length
         In metres. A gate shorter than the pulse resolves nothing more.
     synchronised
-        Lidars that turn together need one sweep for a plane, and others two.
+        Synchronised lidars need one sweep for a plane, and others two.
     """
     wind_speed = checks.number("wind_speed", wind_speed, 0, 200)
     angle = checks.number("sector", checks.positive("sector", sector), 0, 360) * (1 if synchronised else 2)
@@ -87,11 +87,11 @@ class GateLayout:
     Attributes
     ----------
     gate_length, samples_per_gate
-        The samples are None without a sampling rate.
+        `samples_per_gate` is None without a sampling rate.
     ranges, spacing
         The gates' centres, and the distance from one to the next.
     overlap
-        Of neighbouring gates; negative where there are gaps between them.
+        The length that neighbouring gates share; negative where there are gaps between them.
     """
 
     gate_length: float

@@ -33,7 +33,7 @@ def checked_pairs(lidars: Iterable[tuple[Lidar, Scan]], fewest: int) -> list[tup
 
 
 def noise_variance(lidar: Lidar) -> Floats:
-    """Of each gate, from the lidar's noise and its receiver's signal."""
+    """The noise variance at each gate, from the lidar's `noise` and its receiver's SNR."""
     variance = np.full(lidar.ranges.size, lidar.noise**2)
     if lidar.receiver is not None and lidar.receiver.snr is not None:
         snr = lidar.receiver.snr_at(lidar.ranges)
@@ -76,9 +76,9 @@ class Samples:
     lidar: Lidar
     time: Floats  # on (ray,), from the interval's middle
     direction: Floats  # on (ray, 3), like the next three
-    by_azimuth: Floats  # the change of the direction for a radian
+    by_azimuth: Floats  # the derivative of the direction, per radian
     by_elevation: Floats
-    turn: Floats  # its change during the ray
+    turn: Floats  # the change of the direction during the ray
     ray: np.ndarray  # on (pair,), like all that follow
     gate: np.ndarray
     cell: np.ndarray
@@ -90,16 +90,16 @@ class Samples:
         return np.array([np.bincount(self.cell, row * values, cells) for row in self.weight])
 
     def variance_by_ray(self, values: Floats, cells: int) -> Floats:
-        """The same for values with a random factor that the gates of a ray share, as a variance."""
+        """The variance of `per_cell` if each ray's values share one random factor of unit variance."""
         groups, group = np.unique(self.ray * cells + self.cell, return_inverse=True)
         sums = (np.bincount(group, row * values, groups.size) for row in self.weight)
         return np.array([np.bincount(groups % cells, each**2, cells) for each in sums])
 
 
 def samples_of(
-    lidars: Sequence[Lidar], rays: Sequence[xr.Dataset], plane: xr.Dataset, index: int, carried: Floats
+    lidars: Sequence[Lidar], rays: Sequence[xr.Dataset], plane: xr.Dataset, index: int, advecting_wind: Floats
 ) -> list[Samples]:
-    """The samples of the retrieved cells in one interval of `plane`, moved by the wind `carried`."""
+    """The samples of the retrieved cells in one interval of `plane`, shifted with `advecting_wind`."""
     from scipy.spatial import KDTree
 
     frame, radius, length = Frame.of(plane), plane.attrs["cell_radius"], plane.attrs["interval"]
@@ -125,16 +125,16 @@ def samples_of(
         turn = np.radians(spans[0][:, None] * by_azimuth + spans[1][:, None] * by_elevation)
         direction, response = beams.direction[used] @ frame.basis.T, beams.response[used] @ frame.basis[:2].T
 
-        starts = frame.basis @ (lidar.position - frame.origin) - time[used, None] * carried
+        starts = frame.basis @ (lidar.position - frame.origin) - time[used, None] * advecting_wind
         gates = (starts[:, None] + direction[:, None] * lidar.ranges[:, None]).reshape(-1, 3)
         near = tree.sparse_distance_matrix(KDTree(gates[:, :2]), radius, output_type="ndarray")
         cell, (ray, gate) = solved[near["i"]], np.divmod(near["j"], lidar.ranges.size)
         offset, along = gates[near["j"]] - nodes[cell], direction[ray, :2]
         miss = (offset[:, 0] * along[:, 1] - offset[:, 1] * along[:, 0]) / np.hypot(*along.T)
-        pull = 2 * np.sqrt((radius**2 - miss**2).clip(0))[:, None] * response[ray]
-        np.add.at(matrix, cell, pull[:, :, None] * response[ray, None])
+        weighted = 2 * np.sqrt((radius**2 - miss**2).clip(0))[:, None] * response[ray]
+        np.add.at(matrix, cell, weighted[:, :, None] * response[ray, None])
         vectors = (direction, by_azimuth, by_elevation, turn)
-        result.append(Samples(lidar, time[used], *vectors, ray, gate, cell, offset, pull.T))
+        result.append(Samples(lidar, time[used], *vectors, ray, gate, cell, offset, weighted.T))
     inverse = np.zeros_like(matrix)
     inverse[solved] = np.linalg.pinv(matrix[solved], hermitian=True)
     for samples in result:

@@ -1,4 +1,4 @@
-"""The scales that label a boundary layer (Stawiarski 2014, eq. 2.2 and 2.3)."""
+"""The scaling parameters of a boundary layer (Stawiarski 2014, eq. 2.2 and 2.3)."""
 
 import dataclasses
 import math
@@ -14,8 +14,8 @@ from .._base.constants import GRAVITY, KARMAN
 from .._base.errors import InputError
 from .._forms.conventions import finish
 
-# Ours, then PALM's and MicroHH's. A flux includes its subgrid part; PALM's surface values precede "wtheta",
-# which in its time series is the flux one level up.
+# Each quantity's name here, in PALM and in MicroHH. A flux includes its subgrid part. PALM's surface values
+# are preferred to "wtheta", which in its time series is the flux one level above the ground.
 _NAMES = {
     "theta": ("theta", "th", "thl"),
     "heat_flux": ("heat_flux", 'w"theta"0', "wtheta", "th_flux", "thl_flux"),
@@ -26,7 +26,7 @@ _NAMES = {
 
 @dataclasses.dataclass(frozen=True)
 class _Mean:
-    """A mean profile without gaps, from the ground up; or with no heights, one value at the surface."""
+    """A mean profile without gaps, from the ground up. Without heights it is one value at the surface."""
 
     values: Floats
     z: Floats | None = None
@@ -59,8 +59,8 @@ def boundary_layer_scales(
     friction_velocity
         u* in m/s, in place of `uw` and `vw`.
     boundary_layer_height
-        z_i in metres. By default the height of the most negative heat flux, as in the thesis, and
-        where there is none above a heated surface, that of the steepest rise of `theta`.
+        z_i in metres. By default the height of the most negative heat flux, as in Stawiarski (2014).
+        If the flux above a heated surface is never negative, it is where `theta` rises fastest.
 
     Returns
     -------
@@ -139,7 +139,7 @@ def _inversion_height(theta: _Mean) -> float:
     if theta.z is None or theta.z.size < 4:
         return math.nan
     gradient = np.diff(theta.values) / np.diff(theta.z)
-    # A stable surface layer is no lid: search above the level where its gradient stops falling.
+    # A stable surface layer is not the capping inversion, so search above where its gradient stops falling.
     first = int(np.argmax(np.diff(gradient) >= 0))
     steepest = first + int(gradient[first:].argmax())
     if not (first < steepest < gradient.size - 1 and gradient[steepest] > 1e-3):

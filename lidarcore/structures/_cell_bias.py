@@ -16,8 +16,8 @@ def cell_bias(results: Iterable[xr.Dataset]) -> tuple[float, float]:
     For results of `ramps` the fit is length = m × dominant scale + bias (6.54), through the median length in
     each quarter octave of scale. For two or more results of `clusters`, at different k or from different
     planes, it is area = m (length - bias) (width - bias) (6.58), through the medians of each. Cut structures
-    are left out, and so is any bias that the results already subtract. The fitted one is what both functions
-    take as `cell_bias`.
+    are left out, and so is any bias that the results already subtract. Pass the fitted bias to either
+    function as `cell_bias`.
     """
     results = [results] if isinstance(results, xr.Dataset) or not np.iterable(results) else list(results)
     forms = {

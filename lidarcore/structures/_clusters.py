@@ -31,8 +31,8 @@ def clusters(
 ) -> xr.Dataset:
     """Finds the connected regions that lie far from the mean, and measures them.
 
-    The mean and the standard deviation are those of each time of a Plane, or of each time series. Regions continue
-    across periodic edges.
+    The mean and the standard deviation are those of each time of a Plane, or of each time series. Regions
+    continue across periodic edges.
 
     Parameters
     ----------

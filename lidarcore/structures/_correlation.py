@@ -15,7 +15,7 @@ from .._forms.conventions import finish
 from ..turbulence import scale_overestimation
 from ._lines import Scalar, between_rows, cell_steps, time_lines
 
-_LEAST_OVERLAP = 0.1  # of the known cells: a lag with fewer pairs is NaN
+_LEAST_OVERLAP = 0.1  # a lag is NaN if it has fewer pairs than this share of the valid cells
 _BATCH = 2**18  # values
 
 
@@ -82,10 +82,10 @@ def integral_scales(
         Either one corrects for a lidar's averaging by equation 6.19 of Stawiarski (2014): the length 2 x₀ of
         the running mean in metres, or the variance without averaging, as a number or one for each time.
     down_to
-        The correlation at which the integral stops. Above 0 it gives a shorter scale, but also gives one
-        where streaks outrun the plane and the correlation has no zero.
+        The correlation at which the integral stops. A value above 0 gives a shorter scale. It also gives a
+        scale where streaks are longer than the plane, so that the correlation has no zero.
     rule
-        "trapezoid", or "rectangle" for the thesis's sum 6.13, which is half a cell longer.
+        "trapezoid", or "rectangle" for the sum in equation 6.13, which is half a cell longer.
 
     Returns
     -------
@@ -107,7 +107,7 @@ def integral_scales(
     data = {"integral_scale_along": along, "integral_scale_across": across, "anisotropy": along / across}
     if averaging_length is not None:
         length = checks.positive("averaging_length", averaging_length)
-        along, across = _unaveraged(along, length), _unaveraged(across, length)
+        along, across = _scale_before_averaging(along, length), _scale_before_averaging(across, length)
     elif point_variance is not None:
         truth = checks.vector("point_variance", point_variance)
         if truth.size not in (1, variance.size) or truth.min() <= 0:
@@ -142,12 +142,12 @@ def tower_scales(
     Parameters
     ----------
     data
-        A Plane, each of whose cells is a tower, or a DataArray of time series.
+        A Plane, whose cells each give a time series, or a DataArray of time series.
     wind_speed
-        Turns times into lengths. By default a Plane's mean wind.
+        Converts times to lengths. By default a Plane's mean wind.
     variance_of_means
-        By default that among a Plane's towers. For a DataArray, whose series may differ in kind, 2 σ² τ / T
-        from each one's variance, integral time and duration.
+        For a Plane, the default is the variance among its cells' means. The series of a DataArray may differ
+        in kind, so for each it is 2 σ² τ / T, from its variance, integral time and duration.
 
     Returns
     -------
@@ -183,7 +183,7 @@ def tower_scales(
     return _finish(result, "tower_scales", {"variable": variable, "rule": rule})
 
 
-def _unaveraged(measured: Floats, length: float) -> Floats:
+def _scale_before_averaging(measured: Floats, length: float) -> Floats:
     """Inverts `scale_overestimation`. The true scale lies within half the length below the measured one."""
     known = measured > length / 2
     high = np.where(known, measured, length)
@@ -201,7 +201,7 @@ def _finish(result: xr.Dataset, form: str, settings: dict[str, Any]) -> xr.Datas
 
 
 def _covariances(values: Floats, periodic: Sequence[bool]) -> Iterator[Floats]:
-    """Over all axes but the first, a batch at a time. Lags are in FFT order, so negative ones index it."""
+    """Autocovariances over all axes but the first, in batches. Negative lags are at negative indices."""
     from scipy import fft  # slow to import
 
     axes = tuple(range(1, values.ndim))
@@ -218,13 +218,13 @@ def _covariances(values: Floats, periodic: Sequence[bool]) -> Iterator[Floats]:
         field = values[start : start + batch].astype(np.float64)
         known = np.isfinite(field)
         count = known.sum(axes, keepdims=True)
-        # Twice, so that a constant field leaves exact zeros.
+        # Subtracting the maximum before the mean leaves exact zeros of a constant field.
         field -= field.max(axes, keepdims=True, where=known, initial=-1e300)
         field -= field.sum(axes, keepdims=True, where=known) / np.maximum(count, 1)
         field[~known] = 0
         if (known == known[:1]).all():
             known, count = known[:1], count[:1]
-        if pattern is None or not np.array_equal(known, pattern):  # most planes keep their gaps in one place
+        if pattern is None or not np.array_equal(known, pattern):  # the gaps seldom change with time
             pattern, pairs = known, np.rint(lagged_sums(known.astype(np.float64)))
             pairs[pairs < np.maximum(_LEAST_OVERLAP * count, 1)] = np.nan
         yield lagged_sums(field) / pairs
@@ -249,7 +249,7 @@ def _directed_scale(scalar: Scalar, covariance: Floats, turn: float, rule: str, 
 
 
 def _integral(covariance: Floats, rule: str, level: float = 0.0) -> Floats:
-    """Of the correlation until it first falls to `level`, in samples, from covariances on (row, lag)."""
+    """The integral of the correlation until it first falls to `level`, in samples, for each row."""
     correlation = _normalised(covariance, covariance[:, 0])
     rows, stop = np.arange(len(correlation)), (correlation > level).argmin(1)
     before, after = correlation[rows, stop - 1], correlation[rows, stop]

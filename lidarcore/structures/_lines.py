@@ -15,7 +15,7 @@ from .._base.errors import InputError
 from .._base.time import seconds_since, timedeltas
 from .._forms.plane import DIMS, MOST_VALUES, even_spacing, require_plane
 
-_PLACES = ("x", "y", "z", "height", "range")
+_POSITION_NAMES = ("x", "y", "z", "height", "range")
 
 
 class CutFlag(enum.IntFlag):
@@ -93,7 +93,7 @@ def between_rows(values: Floats, rows: Floats, columns: NDArray[np.intp], period
 
 
 def cell_steps(angle: float, spacing: tuple[float, float]) -> tuple[float, float]:
-    """The step in cells along x and y that leads in a direction. The larger of the two is ±1."""
+    """One step in the direction `angle`, in cells along x and y. The larger of the two is ±1."""
     x, y = math.cos(math.radians(angle)) / spacing[0], math.sin(math.radians(angle)) / spacing[1]
     return x / max(abs(x), abs(y)), y / max(abs(x), abs(y))
 
@@ -174,7 +174,7 @@ def time_lines(data: Any, variable: str, angle: float | None, wind_speed: float 
     data = data.sortby("time") if not data.indexes["time"].is_monotonic_increasing else data
     data = data.transpose(..., "time")
     values = checks.floats("data", data.values, None).reshape(-1, data.sizes["time"])
-    slots, interval = _slots(data["time"].values)
+    slots, interval = _regular_grid(data["time"].values)
     if slots[-1] >= slots.size:
         if (slots[-1] + 1) * values.shape[0] > MOST_VALUES:
             raise InputError(f"with their pauses the series have more than {MOST_VALUES} values: split them")
@@ -183,14 +183,14 @@ def time_lines(data: Any, variable: str, angle: float | None, wind_speed: float 
 
     first = data.isel(time=0, drop=True)
     origins = {"series": np.arange(first.size), "time": np.full(first.size, data["time"].values[0], "M8[ns]")}
-    for name in _PLACES:
+    for name in _POSITION_NAMES:
         if name in first.coords:
             origins[name] = first[name].broadcast_like(first).transpose(*first.dims).values.ravel()
     return Lines(values, speed * interval, False, origins, {"time": interval}, attrs | {"wind_speed": speed})
 
 
-def _slots(time: NDArray[np.datetime64]) -> tuple[NDArray[np.intp], float]:
-    """The place of each time on an even axis, and that axis's step in seconds."""
+def _regular_grid(time: NDArray[np.datetime64]) -> tuple[NDArray[np.intp], float]:
+    """Each time's index on a regular grid, and the grid's step in seconds."""
     seconds = seconds_since(time, time[0])
     steps = np.diff(seconds)
     if not (steps > 0).all():

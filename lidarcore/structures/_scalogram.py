@@ -77,7 +77,11 @@ def scalogram(
         {
             "wavelet_power": (("scale", "position"), power),
             "significant_power": ("scale", level),
-            "cone_of_influence": ("position", _clearance(known, periodic) * step / constants.cone, length),
+            "cone_of_influence": (
+                "position",
+                _distance_to_gap(known, periodic) * step / constants.cone,
+                length,
+            ),
         },
         {
             "scale": ("scale", sizes * step, length),
@@ -89,8 +93,8 @@ def scalogram(
     return finish(result, "scalogram", {"spacing": step, "periodic": bool(periodic)})
 
 
-def _clearance(known: np.typing.NDArray[np.bool_], periodic: bool) -> Floats:
-    """Samples to the nearest gap, or to the first one beyond an end."""
+def _distance_to_gap(known: np.typing.NDArray[np.bool_], periodic: bool) -> Floats:
+    """Each sample's distance, in samples, to the nearest gap. The ends count as gaps unless periodic."""
     size, gaps = known.size, np.flatnonzero(~known)
     if periodic:
         gaps = np.concatenate([[-np.inf], gaps - size, gaps, gaps + size, [np.inf]])
@@ -113,6 +117,6 @@ def _red_noise_level(scales: Floats, wavelet: str, lag_one: float, confidence: f
         parts = np.stack([taps.real, taps.imag])
         variances[i] = (parts * (2 * lfilter([1.0], [1.0, -lag_one], parts) - parts)).sum(1)
     total = variances.sum(1)
-    # 1 for a real wavelet, 2 for Morlet, and less where its imaginary part fades near the Nyquist frequency.
+    # Degrees of freedom: 1 for a real wavelet, and 2 for Morlet, or less near the Nyquist frequency.
     freedom = np.maximum(total**2 / np.maximum((variances**2).sum(1), 1e-300), 1)
     return np.asarray(total * chdtri(freedom, 1 - confidence) / freedom)

@@ -50,7 +50,7 @@ def _derivative(plane: xr.Dataset, name: str, along: str, central: bool) -> Floa
 
 
 def w_from_ftle(exponent: xr.DataArray, w: xr.DataArray) -> xr.DataArray:
-    """The straight line in the backward exponent that best fits a known `w`, as a map (eq. 7.20).
+    """A map of w from the linear regression of a known `w` on the backward exponent (eq. 7.20).
 
     `w` must hold the exponent's times and places. The attributes `slope` (m) and `intercept` (m/s) give the
     line, for use where w is not known.
