@@ -6,6 +6,7 @@
 #pragma once
 
 #include <pthread.h>
+#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <unistd.h>
 
@@ -57,3 +58,26 @@ class ReleaseGil {
 };
 
 }  // namespace lidarcore::bindings
+
+namespace pybind11::detail {
+
+// NumPy releases the GIL while it copies an argument, so pybind11's conversion of the bindings' Array and
+// Dense is replaced by the same one inside sleep_if_python_exits.
+template <class T, int Flags>
+  requires(Flags == 0 || Flags == (array::c_style | array::forcecast))
+struct pyobject_caster<array_t<T, Flags>> {
+  using type = array_t<T, Flags>;
+
+  bool load(handle source, bool convert) {
+    if (!convert && !type::check_(source)) return false;
+    lidarcore::bindings::sleep_if_python_exits([&] { value = type::ensure(source); });
+    return static_cast<bool>(value);
+  }
+
+  static handle cast(const handle& source, return_value_policy /*policy*/, handle /*parent*/) {
+    return source.inc_ref();
+  }
+  PYBIND11_TYPE_CASTER(type, handle_type_name<type>::name);
+};
+
+}  // namespace pybind11::detail

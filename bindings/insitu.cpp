@@ -32,12 +32,12 @@ void define_winds(py::class_<stencil::Domain>& domain, py::class_<insitu::Lidar>
       "time"_a, "step"_a, "u"_a.noconvert(), "v"_a.noconvert(), "w"_a.noconvert(), "threads"_a);
 }
 
-py::tuple collect(insitu::Lidar& lidar, const std::optional<Dense<double>>& parts) {
+py::tuple peek(const insitu::Lidar& lidar, const std::optional<Dense<double>>& parts) {
   const auto summed = parts ? std::optional(view<2>(*parts)) : std::nullopt;
   const Index count = summed ? summed->shape[0] : lidar.ready();
   Array<insitu::Ray> rays(count);
   Array<double> velocity({count, lidar.gates()});
-  lidar.collect(summed, {rays.mutable_data(), static_cast<std::size_t>(count)}, mutable_view<2>(velocity));
+  lidar.peek(summed, {rays.mutable_data(), static_cast<std::size_t>(count)}, mutable_view<2>(velocity));
   return py::make_tuple(rays, velocity);
 }
 
@@ -81,7 +81,9 @@ const Submodule submodule("insitu", [](py::module_& module) {
       .def("cycle", &Lidar::cycle)
       .def("start", &Lidar::start)
       .def("ready", &Lidar::ready)
-      .def("collect", &collect)
+      .def("next_time", &Lidar::next_time)
+      .def("peek", &peek)
+      .def("discard", &Lidar::discard)
       .def("parts",
            [](const Lidar& self) {
              Array<double> parts({self.ready(), self.part_size()});

@@ -39,11 +39,13 @@ PYBIND11_MODULE(_core, module) {
   lidarcore::keep_freed_memory();
   lidarcore::keep_idle_threads();
 
+  static const py::handle input_error =
+      py::object(py::module_::import("lidarcore._base.errors").attr("InputError")).release();
   py::register_local_exception_translator([](std::exception_ptr failure) {
     try {
       std::rethrow_exception(std::move(failure));
     } catch (const InputError& error) {
-      py::set_error(py::module_::import("lidarcore._base.errors").attr("InputError"), error.what());
+      sleep_if_python_exits([&] { py::set_error(input_error, error.what()); });
     }
   });
 

@@ -38,4 +38,17 @@ struct GaussRule {
   }
 };
 
+inline constexpr int kMostGaussNodes = 16;
+
+// The rule with 1 to kMostGaussNodes nodes. The table is never destroyed, because other threads may still be
+// in a kernel while the process exits. For that reason no static object in the core has a destructor.
+inline const GaussRule& gauss_rule(int count) {
+  static const auto* const rules = [] {
+    auto* const all = new std::vector<GaussRule>;
+    for (int n = 1; n <= kMostGaussNodes; ++n) all->emplace_back(n);
+    return all;
+  }();
+  return (*rules)[count - 1];
+}
+
 }  // namespace lidarcore

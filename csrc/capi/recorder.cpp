@@ -71,8 +71,9 @@ int lidarcore_recorder_collect(lidarcore_recorder* recorder, const lidarcore_arr
     const auto out = values(rays, count, "rays");
     native.require_ready(count);
     std::vector<insitu::Ray> found(count);
-    native.collect(parts != nullptr ? std::optional(view<const double, 2>(*parts, "parts")) : std::nullopt,
-                   found, view<double, 2>(velocity, "velocity"));
+    native.peek(parts != nullptr ? std::optional(view<const double, 2>(*parts, "parts")) : std::nullopt,
+                found, view<double, 2>(velocity, "velocity"));
+    if (count > 0) native.discard(found.back().number + 1);
     for (Index i = 0; i < count; ++i) {
       const insitu::Ray& ray = found[i];
       out[i] = {ray.number,       ray.time,           ray.azimuth, ray.elevation,

@@ -14,17 +14,7 @@
 namespace lidarcore {
 namespace {
 
-constexpr int kLongestRule = 16;
 constexpr Index kChunk = 512;  // samples whose coordinates stay in the first-level cache
-
-const GaussRule& gauss_rule(int count) {
-  static const std::vector<GaussRule> rules = [] {
-    std::vector<GaussRule> all;
-    for (int n = 1; n <= kLongestRule; ++n) all.emplace_back(n);
-    return all;
-  }();
-  return rules[count - 1];
-}
 
 template <class T>
 double advection_speed(const Interval<T>& interval) {
@@ -135,7 +125,7 @@ void Beam<T>::add_arc(const Job& job, double from, double to, Index index, Profi
   const double end = duration > 0 ? std::min(1.0, (to - arc.time[0]) / duration) : 1;
   if (end <= begin) return;
   int count = instants(job.path, index, end - begin, advection_speed(job.interval));
-  const int panels = ceil_div(count, kLongestRule);
+  const int panels = ceil_div(count, kMostGaussNodes);
   count = ceil_div(count, panels);
   const double step = (end - begin) / panels;
   for (int panel = 0; panel < panels; ++panel) {

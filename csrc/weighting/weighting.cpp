@@ -17,11 +17,7 @@ using std::numbers::sqrt2;
 constexpr double kPulseReach = 5.5;        // standard deviations; 4e-8 of a Gaussian lies beyond
 constexpr double kLorentzianReach = 1000;  // half widths; 3e-4 of a Lorentzian lies beyond
 constexpr double kMostPanels = 2e7;
-
-const GaussRule& panel_rule() {
-  static const GaussRule rule(8);
-  return rule;
-}
+constexpr int kPanelNodes = 8;
 
 double sinc(double x) { return x == 0 ? 1 : std::sin(x) / x; }
 
@@ -91,7 +87,7 @@ double Weighting::pulsed_density(double offset) const {
     const int panels = 1 + static_cast<int>((to - from) / (2 * sigma_));
     const double step = (to - from) / panels;
     for (int i = 0; i < panels; ++i) {
-      panel_rule().each(from + i * step, from + (i + 1) * step, [&](double at, double weight) {
+      gauss_rule(kPanelNodes).each(from + i * step, from + (i + 1) * step, [&](double at, double weight) {
         const double z = (at - centre) / sigma_;
         sum += weight * gate(at) * std::exp(-z * z / 2) / (std::sqrt(2 * pi) * sigma_);
       });
@@ -168,7 +164,9 @@ void Weighting::integrate(double range, double origin, double step,
     for (auto cell = static_cast<Index>(std::floor((from - origin) / step)) + 1; from < points[i]; ++cell) {
       const double to = std::min(points[i], origin + cell * step);
       if (to <= from) continue;
-      panel_rule().each(from, to, [&](double x, double weight) { visit(x, weight * density(x, range)); });
+      gauss_rule(kPanelNodes).each(from, to, [&](double x, double weight) {
+        visit(x, weight * density(x, range));
+      });
       from = to;
     }
   }

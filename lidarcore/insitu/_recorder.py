@@ -1,6 +1,7 @@
 """The in-situ lidar."""
 
 import dataclasses
+import math
 import threading
 from typing import Any
 
@@ -41,6 +42,9 @@ def _native_scan(scan: Scan) -> core.Scan:
 class Recorder:
     """A lidar that is given a model's wind at each time step, and hands back rays as they complete.
 
+    Threads may share it. A signal handler may use all of it but `step` and `restore`; if it interrupts a
+    step, it sees the state from before that step.
+
     Parameters
     ----------
     domain, lidar, scan
@@ -80,7 +84,8 @@ class Recorder:
 
     def _connect(self) -> None:
         lidar = self._lidar
-        self._lock = threading.Lock()  # a step releases the GIL
+        # A step releases the GIL. Reentrant, since a signal handler runs on the thread that holds the lock.
+        self._lock = threading.RLock()
         self._native = core.Lidar(
             self._domain._native,
             lidar.weighting._native(),
@@ -114,6 +119,13 @@ class Recorder:
         with self._lock:
             return self._native.ready()
 
+    @property
+    def next_time(self) -> float | None:
+        """The `time` that the next `step` must have, or None before the first. `restore` sets it too."""
+        with self._lock:
+            time = self._native.next_time()
+        return None if math.isnan(time) else time
+
     def parts(self) -> Floats:
         """This subdomain's part of the rays that are ready, a row for each, to be summed for `collect`."""
         with self._lock:
@@ -126,8 +138,15 @@ class Recorder:
         """
         summed = None if parts is None else checks.floats("parts", parts)
         with self._lock:
-            rays, velocity = self._native.collect(summed)
-        return self._dataset(rays, velocity) if rays.size else None
+            rays, velocity = self._native.peek(summed)
+            if rays.size == 0:
+                return None
+            # The rays stay in the state while the Dataset is built, so a checkpoint or Ctrl-C loses none.
+            dataset = self._dataset(rays, velocity)
+            left = self._native.discard(rays["number"][-1] + 1)
+        if left < rays.size:  # a signal handler has collected the others meanwhile
+            return dataset.isel(time=slice(-left, None)) if left else None
+        return dataset
 
     def save(self) -> Floats:
         """The state, for a restart. In a divided grid, the sum of all subdomains' is what `restore` takes."""

@@ -92,6 +92,18 @@ stencil::Point on_grid(const Settings& settings) {
   throw OrderError(text);
 }
 
+// Sets a flag for its own lifetime.
+class ScopedFlag {
+ public:
+  explicit ScopedFlag(bool& flag) : flag_(flag) { flag_ = true; }
+  ~ScopedFlag() { flag_ = false; }
+  ScopedFlag(const ScopedFlag&) = delete;
+  ScopedFlag& operator=(const ScopedFlag&) = delete;
+
+ private:
+  bool& flag_;
+};
+
 }  // namespace
 
 Lidar::Lidar(const stencil::Domain& domain, const Weighting& weighting, const Scan& scan,
@@ -107,6 +119,8 @@ Lidar::Lidar(const stencil::Domain& domain, const Weighting& weighting, const Sc
 
 template <class T>
 void Lidar::step(double time, double step, const stencil::Wind<T>& wind, const Execution& execution) {
+  require_no_step();
+  const ScopedFlag stepping(stepping_);
   for (int c = 0; c < 3; ++c) sight_.domain().check(c, wind[c].shape);
   require(std::abs(time) < kLatest, "time must be within 9e9 s of 0");
   require(step >= 0 && step < kLatest, "the time step must be finite and not negative");
@@ -130,7 +144,7 @@ void Lidar::step(double time, double step, const stencil::Wind<T>& wind, const E
   require(static_cast<double>(stop - first_) * gates() <= kMostValues,
           "more than 1e8 values would wait to be collected: collect the rays, or take a shorter step");
 
-  // Kept apart until all is done, since the work may be stopped.
+  // The state changes only after the loop, whose poll may stop the step, save the state or discard rays.
   std::vector<double> added(count * row);
   const Index samples = std::ssize(sight_.gates().distances());
   const Index block = ceil_div(1 << 10, samples);  // short, since a sweeping ray takes many beams
@@ -161,6 +175,13 @@ void Lidar::step(double time, double step, const stencil::Wind<T>& wind, const E
 template void Lidar::step(double, double, const stencil::Wind<float>&, const Execution&);
 template void Lidar::step(double, double, const stencil::Wind<double>&, const Execution&);
 
+void Lidar::require_no_step() const {
+  if (stepping_)
+    throw OrderError(
+        "a step is under way: a signal handler may save or collect, but must leave step and restore to the "
+        "main loop");
+}
+
 void Lidar::require_ready(Index count) const {
   if (count > ready())
     throw OrderError(std::to_string(count) + " rays are asked for, but only " + std::to_string(ready()) +
@@ -188,8 +209,8 @@ double Lidar::noise(Index ray, Index gate) const {
   return settings_.noise * std::sqrt(-2 * std::log(uniform(0))) * std::cos(2 * std::numbers::pi * uniform(1));
 }
 
-void Lidar::collect(std::optional<View<const double, 2>> summed, std::span<Ray> rays,
-                    View<double, 2> velocity) {
+void Lidar::peek(std::optional<View<const double, 2>> summed, std::span<Ray> rays,
+                 View<double, 2> velocity) const {
   const Index count = std::ssize(rays), row = 2 * gates();
   require(velocity.shape == std::array{count, gates()}, "the velocity must have each gate of each ray");
   require(!summed || summed->shape == std::array{count, part_size()},
@@ -214,8 +235,13 @@ void Lidar::collect(std::optional<View<const double, 2>> summed, std::span<Ray> 
       velocity(i, gate) = part(gate) * factor + (settings_.noise > 0 ? noise(ray.number, gate) : 0);
     }
   }
-  sums_.erase(sums_.begin(), sums_.begin() + count * row);
+}
+
+Index Lidar::discard(Index stop) {
+  const Index count = std::clamp(stop, first_, complete_) - first_;
+  sums_.erase(sums_.begin(), sums_.begin() + count * 2 * gates());
   first_ += count;
+  return count;
 }
 
 Index Lidar::state_size() const { return kSlots + std::ssize(sums_); }
@@ -232,6 +258,7 @@ void Lidar::save(View<double, 1> state, bool alone) const {
 }
 
 void Lidar::restore(View<const double, 1> state, bool alone) {
+  require_no_step();
   if (!std::isnan(clock_.due)) throw OrderError("a state can be restored only before the first step");
   const stencil::Domain& domain = sight_.domain();
   require(state.size() <= kFormat || !(state(kFormat) > kStateFormat && state(kFormat) <= kLastStateFormat),

@@ -26,6 +26,9 @@ struct Settings {
 };
 
 // A call that throws leaves the lidar as it was.
+//
+// Execution::poll may call the lidar in the middle of a step, as a Python signal handler does. Such a call
+// sees the state from before the step, and may do anything but step or restore.
 class Lidar {
  public:
   Lidar(const stencil::Domain& domain, const Weighting& weighting, const Scan& scan,
@@ -35,6 +38,8 @@ class Lidar {
   Index gates() const { return std::ssize(settings_.ranges); }
   double cycle() const { return timetable_.cycle(); }
   double start() const { return clock_.start; }
+  // The time that the next step must have; NaN before the first.
+  double next_time() const { return clock_.due; }
   // Tells lidars apart that differ in their grid, instrument or scan. It has 48 bits, so a double holds it.
   double fingerprint() const { return fingerprint_; }
 
@@ -50,8 +55,10 @@ class Lidar {
   Index part_size() const { return 2 * gates() + 1; }
   void parts(View<double, 2> parts) const;
 
-  // Finishes and forgets the oldest rays. `summed` is the sum of all subdomains' parts.
-  void collect(std::optional<View<const double, 2>> summed, std::span<Ray> rays, View<double, 2> velocity);
+  // Computes the oldest rays, and keeps them. `summed` is the sum of all subdomains' parts.
+  void peek(std::optional<View<const double, 2>> summed, std::span<Ray> rays, View<double, 2> velocity) const;
+  // Forgets the complete rays with numbers below `stop`, and returns how many of them were still held.
+  Index discard(Index stop);
 
   // The subdomains' states add up to the state that restore() takes, whatever the decomposition is by then.
   // A state saved `alone` is complete instead, and fits only this subdomain.
@@ -65,6 +72,7 @@ class Lidar {
     double start = kNaN<double>, last = kNaN<double>, due = kNaN<double>, step = 0;
   };
 
+  void require_no_step() const;
   double noise(Index ray, Index gate) const;
 
   Settings settings_;
@@ -75,6 +83,7 @@ class Lidar {
   Clock clock_;
   Index first_ = 0, complete_ = 0;  // the oldest ray that is held, and the oldest that is not complete
   std::deque<double> sums_;         // on (ray, 2, gate)
+  bool stepping_ = false;
 };
 
 }  // namespace lidarcore::insitu

@@ -5,11 +5,10 @@
 
 #include "base/angles.hpp"
 #include "base/error.hpp"
+#include "base/quadrature.hpp"
 
 namespace lidarcore::insitu {
 namespace {
-
-constexpr int kLongestRule = 16;
 
 // The narrowest cell of any component between two places; infinite if the grid has no extent that way.
 double finest(const stencil::Domain& domain, int a, double low, double high) {
@@ -52,9 +51,7 @@ Sight::Sight(stencil::Domain domain, const stencil::Point& position, double rota
       rotation_(rotation),
       spacings_(spacings(domain_, position[2], ranges.back(), elevations)),
       gates_(Gates<double>::resolving(weighting, ranges, spacings_.along_beam)),
-      reach_(std::min(gates_.distances().back(), 1.5 * ranges.back())) {
-  for (int count = 1; count <= kLongestRule; ++count) rules_.emplace_back(count);
-}
+      reach_(std::min(gates_.distances().back(), 1.5 * ranges.back())) {}
 
 Sight::Scratch Sight::scratch() const {
   const std::vector<double> zeros(gates_.distances().size() + Gates<double>::kPad);
@@ -153,11 +150,11 @@ void Sight::add(const stencil::Wind<T>& wind, std::span<const Stretch> stretches
       const double begin = std::max(0.0, (from - stretch.time[0]) / duration);
       const double end = std::min(1.0, (to - stretch.time[0]) / duration);
       if (end <= begin) continue;
-      const Index count = instants(stretch, end - begin), panels = ceil_div(count, kLongestRule);
+      const Index count = instants(stretch, end - begin), panels = ceil_div(count, kMostGaussNodes);
       const double step = (end - begin) / panels;
       for (Index panel = 0; panel < panels; ++panel)
-        rules_[ceil_div(count, panels) - 1].each(begin + panel * step, begin + (panel + 1) * step,
-                                                 add_instant);
+        gauss_rule(static_cast<int>(ceil_div(count, panels)))
+            .each(begin + panel * step, begin + (panel + 1) * step, add_instant);
     }
   }
   if (!seen) return;

@@ -4,7 +4,6 @@
 #include <span>
 #include <vector>
 
-#include "base/quadrature.hpp"
 #include "instrument/scan.hpp"
 #include "simulation/stencil/domain.hpp"
 #include "weighting/gates.hpp"
@@ -64,7 +63,6 @@ class Sight {
   Spacings spacings_;
   Gates<double> gates_;
   double reach_;
-  std::vector<GaussRule> rules_;
 };
 
 }  // namespace lidarcore::insitu

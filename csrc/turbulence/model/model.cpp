@@ -35,7 +35,6 @@ double between(const Probe& probe, const Probe::Eddy& eddy, const Vector& r, dou
 
 // Each sample is a mean along `travel`, so their covariance is a mean under a triangle twice as long.
 double averaged(const Probe& probe, const Probe::Eddy& eddy, const Pair& pair, const Vector& travel) {
-  static const GaussRule short_rule(2), middle_rule(3), long_rule(6);
   const Vector& r = pair.apart;
   const double sideways = std::hypot(travel[1], travel[2]);
   if (sideways == 0 && travel[0] == 0) return between(probe, eddy, r, pair.turned);
@@ -55,7 +54,7 @@ double averaged(const Probe& probe, const Probe::Eddy& eddy, const Pair& pair, c
     if (!(low < high)) continue;
     const double span = (high - low) * rate;
     const int panels = 1 + static_cast<int>(std::min(span / 1.7, 40.0));
-    const GaussRule& rule = span < 0.06 ? short_rule : span < 0.35 ? middle_rule : long_rule;
+    const GaussRule& rule = gauss_rule(span < 0.06 ? 2 : span < 0.35 ? 3 : 6);
     for (int panel = 0; panel < panels; ++panel) {
       const double width = (high - low) / panels;
       rule.each(low + panel * width, low + (panel + 1) * width, [&](double u, double weight) {
