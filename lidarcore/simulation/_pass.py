@@ -5,8 +5,8 @@ import contextlib
 import functools
 import itertools
 import math
+import threading
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,13 +34,13 @@ class _Window:
         self._count, self._threads = plan.field.time.size, threads
         self._in_memory = isinstance(plan.field._read, Arrays)
         self._held: dict[int, dict[Layer, Snapshot]] = {}
-        self._reads: dict[int, Future[list[Floats]]] = {}
+        self._reads: dict[int, list[Floats] | BaseException] = {}
 
     def _ends(self, step: int) -> range:
         return range(step, min(step + 2, self._count))
 
     def _while_reading(self, step: int | None, work: Callable[[], T]) -> T:
-        """Returns ``work()``, while another thread reads `step`. An error in reading waits for `_fit`.
+        """Returns ``work()``, while another thread reads `step`. `_fit` raises any error of that read.
 
         netCDF-C is not thread-safe. So the thread ends before the caller's code can run again, and the
         garbage collector, which may close the caller's files, is paused meanwhile.
@@ -49,17 +49,34 @@ class _Window:
             return work()
         from ..io import without_gc
 
+        reading, is_wanted = threading.Lock(), True
+
+        def read() -> None:
+            with reading:
+                try:
+                    if is_wanted:
+                        self._reads[step] = self._snapshots.read(step)
+                except BaseException as error:
+                    self._reads[step] = error
+
         def overlap() -> T:
-            with ThreadPoolExecutor(1, "lidarcore") as reader:
-                self._reads[step] = reader.submit(self._snapshots.read, step)
+            nonlocal is_wanted
+            reader = threading.Thread(target=read, name="lidarcore", daemon=True)
+            try:
+                reader.start()
                 result = work()
-                wait([self._reads[step]])  # after a Ctrl-C here, the block's end still waits for the thread
-            return result
+                reader.join()
+                return result
+            finally:
+                with reading:  # after an error or Ctrl-C, the read either ends first or never begins
+                    is_wanted = False
 
         return without_gc(overlap)
 
     def _fit(self, step: int) -> None:
-        values = self._reads.pop(step).result() if step in self._reads else self._snapshots.read(step)
+        values = self._reads.pop(step) if step in self._reads else self._snapshots.read(step)
+        if isinstance(values, BaseException):
+            raise values
         self._held[step] = self._snapshots.fit(step, values, self._threads)
 
     def work_on(
