@@ -12,6 +12,7 @@ from ._base.errors import InputError
 from ._base.time import seconds_since
 from ._core import quality as _core
 from ._forms.conventions import attributes, flag_attributes
+from ._forms.parts import Summary
 from ._forms.pointing import Indices, Pointing, on_gates
 from ._forms.rays import RayFlag, good_velocity, require_rays
 
@@ -29,6 +30,8 @@ __all__ = [
 ]
 
 _SAME_BEAM = 5.0  # degrees: the velocities of rays this close in direction can be compared
+_SNR_CLASSES = 400  # of 0.5 dB, from -100 dB
+_VALUES_AT_ONCE = 100_000  # few enough to stay in the cache
 _BLIND_RANGE = 90.0  # metres, for instruments whose first gates overlap the outgoing pulse
 _BLIND_FORMATS = ("halo", "arm", "galion")
 
@@ -87,15 +90,29 @@ def snr_threshold(rays: xr.Dataset) -> float | None:
     Noise fills the whole span of velocities. The threshold is where the share of values that differ by over
     4 m/s from the gate before them falls to 5 %, so it needs no knowledge of the instrument.
     """
+    return threshold_from_counts(noise_counts(rays))
+
+
+def noise_counts(rays: xr.Dataset) -> Summary:
+    """The smooth and the noisy values in each class of SNR. The counts of a record's parts add up."""
     rays = require_rays(rays)
-    every = -(-rays["radial_velocity"].size // 2_000_000) | 1  # odd, to sample both of two alternating beams
-    rays = rays.isel(time=slice(None, None, every))
-    step, snr = np.abs(np.diff(good_velocity(rays), axis=1)), _snr(rays)[:, 1:]
-    known = np.isfinite(step) & np.isfinite(snr)
-    edges = np.arange(-100, 100.1, 0.5)
-    excess = np.histogram(np.clip(snr[known], -100, 99), edges, weights=(step[known] > 4) - 0.05)[0].cumsum()
-    # A few spikes among the weakest values are not enough to set a threshold.
-    return float(edges[excess.argmax() + 1]) if excess.max() > 5 else None
+    velocity, snr = good_velocity(rays), _snr(rays)
+    counts = np.zeros(2 * _SNR_CLASSES, np.int64)
+    rows = max(_VALUES_AT_ONCE // velocity.shape[1], 1)
+    for first in range(0, len(velocity), rows):
+        step, own = np.abs(np.diff(velocity[first : first + rows], axis=1)), snr[first : first + rows, 1:]
+        known = np.isfinite(step) & np.isfinite(own)
+        classes = np.floor(np.clip(own[known], -100, 99) * 2).astype(np.intp) + _SNR_CLASSES // 2
+        counts += np.bincount(2 * classes + (step[known] > 4), minlength=counts.size)
+    return {"noise_counts": counts.reshape(1, -1, 2), "value_count": np.array([velocity.size])}
+
+
+def threshold_from_counts(summary: Summary) -> float | None:
+    smooth, noisy = summary["noise_counts"].sum(axis=0).T
+    excess = np.cumsum(19 * noisy - smooth) / 20  # over 5 % of noise, among the values up to each class
+    # A few spikes among the weakest values are not enough to set a threshold. A long record has more of them.
+    least = 5 * math.ceil(summary["value_count"].sum() / 2_000_000)
+    return float(excess.argmax() + 1 - _SNR_CLASSES // 2) / 2 if excess.max() > least else None
 
 
 def instrument_status(
@@ -149,11 +166,10 @@ def hard_targets(
     if min_snr is not None:
         return _marked(rays, RayFlag.HARD_TARGET, still & (snr >= checks.number("min_snr", min_snr)))
     rise = checks.positive("prominence", prominence)
-    spacing = np.abs(np.diff(np.atleast_2d(rays["range"].values)[0]))
-    spacing = spacing[spacing > 0]
-    offset = max(2, math.ceil(100 / np.median(spacing))) if spacing.size else 2
-    ray, gate = np.nonzero(still[:, offset:])
-    gate += offset
+    spacing = _median_spacing(np.atleast_2d(rays["range"].values))
+    offsets = np.broadcast_to(np.maximum(2, np.ceil(100 / spacing)).astype(np.intp), len(snr))
+    ray, gate = np.nonzero(still & (np.arange(snr.shape[1]) >= offsets[:, None]))
+    offset = offsets[ray]
     floor, last = snr[ray, gate] - rise, snr.shape[1] - 1
     behind = np.where(gate + offset <= last, snr[ray, np.minimum(gate + offset, last)], np.nan)
     strong = np.zeros(snr.shape, bool)
@@ -223,6 +239,14 @@ def summary(rays: xr.Dataset) -> dict[str, float]:
     flags = _flags(rays)
     shares = {str(bit.name).lower(): float(np.mean(flags & bit.value != 0)) for bit in RayFlag}
     return {"good": float(np.isfinite(good_velocity(rays)).mean())} | shares
+
+
+def _median_spacing(ranges: Floats) -> Floats:
+    """Of the gates in each row; infinite where there is only one."""
+    steps = np.abs(np.diff(ranges, append=np.nan))
+    steps = np.sort(np.where(steps > 0, steps, np.inf))
+    count, rows = np.isfinite(steps).sum(axis=1), np.arange(len(steps))
+    return (steps[rows, (count - 1) // 2] + steps[rows, count // 2]) / 2
 
 
 def _snr(rays: xr.Dataset) -> Floats:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._base import units
-from .._base.errors import FileError, InputError
+from .._base.errors import InputError
 from ..campaign import NETCDF, check_outputs
 from . import _batch
 from ._common import option, progress_bar
@@ -99,49 +99,15 @@ def check_files(
     check_outputs(inputs, results, figures, suffixes)
 
 
+def coordinates(position: str | None) -> list[float] | None:
+    return None if position is None else units.Quantity(units.LENGTH).options("--position", position, [3])
+
+
 def open_files(
-    files: Sequence[Path],
-    *,
-    scan: str | None = None,
-    heading: str | None = None,
-    position: str | None = None,
-    preset: str | None = None,
-    pulse_fwhm: str | None = None,
-    gate_length: str | None = None,
-    gate_spacing: str | None = None,
-    utc_offset: str | None = None,
-    prefer: Collection[str] = (),
-    need_pulse: bool = False,
-    threads: int | None = None,
+    files: Sequence[Path], *, position: str | None = None, threads: int | None = None, **options: Any
 ) -> "xr.Dataset":
-    """Rays, from the options as they were typed.
+    """Rays, from the options as they were typed."""
+    from ..campaign._reading import RayReader
 
-    Without ``--scan``, the scan types to `prefer` (such as `WIND_SCANS`) put the others out of the choice.
-    With `need_pulse`, rays without a range weighting are refused.
-    """
-    from ..instrument import PRESETS
-    from ..io._lidar._open_lidar import load
-    from ..io._lidar._read import warn
-    from ..io._lidar._settings import Settings
-
-    typed = (heading, pulse_fwhm, gate_length, gate_spacing, utc_offset)
-    numbers: dict[str, Any] = {
-        name: quantity.option(f"--{name.replace('_', '-')}", text)
-        for (name, quantity), text in zip(_QUANTITIES.items(), typed, strict=True)
-        if text is not None
-    }
-    if position is not None:
-        numbers["position"] = units.Quantity(units.LENGTH).options("--position", position, [3])
-    settings = Settings(preset=preset, **numbers)
-    choice = scan.split(",") if scan and "," in scan else scan
     with progress_bar("reading") as progress:
-        rays, remarks = load(files, choice, settings, prefer=prefer, threads=threads, progress=progress)
-    warn(remarks)
-    if need_pulse and "weighting" not in rays.attrs:
-        also = "" if "gate_length" in rays.attrs else ", and --gate-length"
-        raise FileError(
-            files[0],
-            "it records no pulse, which the filter correction needs; give --pulse-fwhm (such as "
-            f"370ns) or --preset ({', '.join(PRESETS)}){also}",
-        )
-    return rays
+        return RayReader.of(position=coordinates(position), **options).read(files, threads, progress)

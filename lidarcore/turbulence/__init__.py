@@ -12,6 +12,9 @@ from ._model import (
     variance_kept,
     variance_loss,
 )
+from ._parts import choose_axes as choose_axes
+from ._parts import summarise_part as summarise_part
+from ._parts import trim_lags as trim_lags
 from ._retrieve import retrieve
 
 __all__ = [

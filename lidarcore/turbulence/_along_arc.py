@@ -9,18 +9,19 @@ from numpy.typing import NDArray
 from .._base.angles import turn
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._base.time import seconds_since
 from .._forms.conventions import variable
 from .._forms.rays import good_velocity
 from .._forms.windows import Windows, accumulation_times
+from ._axes import Axes
 from ._layout import (
     Layout,
     air_relative_velocity,
-    common_ranges,
-    gate_coords,
+    gate_ranges,
     make_blocks,
     make_geometries,
     per_ray,
+    window_seconds,
+    window_value,
 )
 from ._wind import Wind
 
@@ -31,29 +32,53 @@ _SAME_AZIMUTH = 20.0  # degrees: sectors this close share a model
 
 def _sectors(
     turns: Floats, steps: Floats, windows: Windows
-) -> tuple[NDArray[np.intp], NDArray[np.intp], float]:
-    """Cuts evenly spaced rays into sectors. Returns their first rays, their lengths and the azimuth step."""
-    moves = np.abs(turns[np.abs(turns) > 1e-3])
-    if moves.size < _LEAST_RAYS - 1:
+) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
+    """Cuts evenly spaced rays into sectors. Returns their first rays and lengths, and the azimuth steps.
+
+    Each window has its own step, since the scanner's speed and the lidar's rate may change.
+    """
+    sectors, spacings = [], np.full(windows.starts.size, np.nan)
+    for window in np.flatnonzero(windows.counts >= _LEAST_RAYS):
+        start, stop = windows.edges[window : window + 2]
+        own, waits = turns[start : stop - 1], steps[start : stop - 1]
+        moves = np.abs(own[np.abs(own) > 1e-3])
+        if moves.size < _LEAST_RAYS - 1:
+            continue
+        spacing = float(np.median(moves))
+        even = (abs(abs(own) - spacing) < 0.25 * spacing) & (waits < 2 * np.median(waits))
+        even[1:] &= ~(even[:-1] & (own[1:] * own[:-1] < 0))
+        wanted = max(_SECTOR_RAYS, round(_SECTOR / spacing))
+        for first, end in itertools.pairwise([start, *(start + 1 + np.flatnonzero(~even)).tolist(), stop]):
+            parts = max(1, (end - first) // wanted)
+            if (length := (end - first) // parts) >= _LEAST_RAYS:
+                sectors += [(first + part * length, length) for part in range(parts)]
+                spacings[window] = spacing
+    firsts, lengths = np.array(sectors, np.intp).reshape(-1, 2).T
+    return firsts, lengths, spacings
+
+
+def _elevations(rays: xr.Dataset, windows: Windows) -> Floats:
+    """Of each window, in radians."""
+    angles = per_ray(rays, "elevation")
+    low, high = windows.reduce(angles, "min"), windows.reduce(angles, "max")
+    if (mixed := np.flatnonzero(high - low > 0.5)).size:
+        raise InputError(
+            f"lags along an arc need one elevation, but these rays have {low[mixed[0]]:g}° to "
+            f"{high[mixed[0]]:g}°: select one cone"
+        )
+    return np.radians(window_value(angles, windows))
+
+
+def require_sectors(steps: Floats, moves: bool = True) -> None:
+    """`steps` are the azimuth steps of all windows of a record."""
+    if not moves:
         raise InputError(
             "lags along an arc need a PPI or a VAD, but the azimuth of these rays does not change"
         )
-    spacing = float(np.median(moves))
-    even = (abs(abs(turns) - spacing) < 0.25 * spacing) & (steps < 2 * np.median(steps))
-    even[1:] &= ~(even[:-1] & (turns[1:] * turns[:-1] < 0))
-    cuts = np.union1d(np.flatnonzero(~even) + 1, windows.edges)
-    wanted = max(_SECTOR_RAYS, round(_SECTOR / spacing))
-    sectors = []
-    for first, end in itertools.pairwise(cuts.tolist()):
-        parts = max(1, (end - first) // wanted)
-        if (length := (end - first) // parts) >= _LEAST_RAYS:
-            sectors += [(first + part * length, length) for part in range(parts)]
-    if not sectors:
+    if np.isnan(steps).all():
         raise InputError(
             f"lags along an arc need {_LEAST_RAYS} rays or more in a row, evenly spaced in azimuth"
         )
-    firsts, lengths = np.array(sectors).T
-    return firsts, lengths, spacing
 
 
 def _remove_mean_wind(velocity: Floats, azimuth: Floats, windows: Windows) -> Floats:
@@ -72,61 +97,59 @@ def _remove_mean_wind(velocity: Floats, azimuth: Floats, windows: Windows) -> Fl
     return amplitudes
 
 
-def along_arc(rays: xr.Dataset, windows: Windows, wind: Wind) -> Layout:
-    ranges = common_ranges(rays, windows)
-    degrees, elevations = per_ray(rays, "azimuth"), per_ray(rays, "elevation")
-    if np.ptp(elevations) > 0.5:
-        raise InputError(
-            f"lags along an arc need one elevation, but these rays have {elevations.min():g}° to "
-            f"{elevations.max():g}°: select one cone"
-        )
-    elevation, azimuth = np.radians(elevations.mean()), np.radians(degrees)
-    time = seconds_since(rays["time"].values, windows.starts[0])
-    turns = turn(np.diff(degrees))
-    first, length, spacing = _sectors(turns, np.diff(time), windows)
+def along_arc(rays: xr.Dataset, windows: Windows, wind: Wind, axes: Axes | None, whole: bool) -> Layout:
+    ranges = gate_ranges(rays, windows) if axes is None or axes.ranges is None else axes.ranges
+    degrees, elevation = per_ray(rays, "azimuth"), _elevations(rays, windows)[:, None]
+    azimuth, time, turns = np.radians(degrees), window_seconds(rays, windows), turn(np.diff(degrees))
+    first, length, steps = _sectors(turns, np.diff(time), windows)
+    if whole:
+        require_sectors(steps, int(np.count_nonzero(np.abs(turns) > 1e-3)) >= _LEAST_RAYS - 1)
+    usual = float(np.nanmedian(steps)) if first.size else 1.0
+    spacing = np.nan_to_num(steps, nan=axes.lag_step if axes else usual)
 
     velocity = good_velocity(rays)
     east, north = np.moveaxis(_remove_mean_wind(velocity, azimuth, windows), 2, 0)
     heights = windows.mean(per_ray(rays, "lidar_z"))[:, None] + ranges * np.sin(elevation)
     speed, direction = wind.at(windows, ranges, heights)
-    speed = np.where(np.isnan(speed), np.hypot(east, north) / max(abs(np.cos(elevation)), 0.05), speed)
+    speed = np.where(np.isnan(speed), np.hypot(east, north) / np.maximum(abs(np.cos(elevation)), 0.05), speed)
     direction = np.where(np.isnan(direction), np.arctan2(-east, -north), direction)
 
     # Sectors with the same window, azimuth, sense of rotation and length become the rows of one block.
     sign = np.sign(turns[first]).astype(np.intp)
-    middle = degrees[first] + sign * spacing * (length - 1) / 2
-    bearing = np.rint(middle % 360 / _SAME_AZIMUTH).astype(np.intp)
     sector_window = np.searchsorted(windows.edges, first, "right") - 1
+    middle = degrees[first] + sign * spacing[sector_window] * (length - 1) / 2
+    bearing = np.rint(middle % 360 / _SAME_AZIMUTH).astype(np.intp)
     keys = np.stack([sector_window, bearing, sign, length], 1)
     _, first_of_group, group, counts = np.unique(
         keys, axis=0, return_index=True, return_inverse=True, return_counts=True
     )
     order = np.argsort(group, kind="stable")
-    index = np.minimum(first[order, None] + np.arange(length.max()), time.size - 1)
-    values = np.ascontiguousarray(np.moveaxis(velocity[index], 2, 0)).reshape(-1, length.max())
+    index = np.minimum(first[order, None] + np.arange(length.max(initial=1)), time.size - 1)
+    values = np.ascontiguousarray(np.moveaxis(velocity[index], 2, 0)).reshape(-1, length.max(initial=1))
 
     def mean(each: Floats) -> Floats:
         return (np.bincount(group, each) / counts)[:, None]
 
-    window, step = sector_window[first_of_group], np.radians(spacing) * sign[first_of_group, None]
+    window = sector_window[first_of_group]
+    step, cosine = np.radians(spacing[window] * sign[first_of_group])[:, None], np.cos(elevation)
     interval = mean((time[first + length - 1] - time[first]) / (length - 1))
-    duration = np.minimum(accumulation_times(rays)[0], interval)
+    duration = np.minimum(window_value(accumulation_times(rays), windows)[window, None], interval)
     if "azimuth_span" in rays.variables:
         swept = np.radians(mean(per_ray(rays, "azimuth_span")[first + length // 2]))
     else:  # the scanner stops for each ray of a VAD, and not in a PPI
         swept = step * duration / interval * (rays.attrs.get("scan_type") != "vad")
     relative = air_relative_velocity(
-        speed[window], direction[window], np.radians(mean(middle % 360)), elevation
+        speed[window], direction[window], np.radians(mean(middle % 360)), elevation[window]
     )
     relative = np.nan_to_num(relative)
     travel = relative * duration[..., None]
-    travel[..., 1] += np.nan_to_num(ranges) * np.cos(elevation) * swept
+    travel[..., 1] += np.nan_to_num(ranges) * cosine[window] * swept
     geometries = make_geometries(
         step=relative * interval[..., None],
         travel=travel,
         ranges=ranges,
         turn=step,
-        cos_elevation=np.cos(elevation),
+        cos_elevation=cosine[window],
     )
 
     gate = np.arange(ranges.size)
@@ -140,7 +163,9 @@ def along_arc(rays: xr.Dataset, windows: Windows, wind: Wind) -> Layout:
     )
     by_cell = np.argsort(blocks["cell"], kind="stable")
     mean_travel = np.zeros((*speed.shape, 3))
-    mean_travel[..., 1] = np.nan_to_num(ranges) * np.cos(elevation) * np.abs(swept).mean()
+    groups = np.maximum(np.bincount(window, minlength=len(speed)), 1)
+    mean_swept = np.bincount(window, np.abs(swept[:, 0]), len(speed)) / groups
+    mean_travel[..., 1] = np.nan_to_num(ranges) * cosine * mean_swept[:, None]
     return Layout(
         values=values,
         flags=np.broadcast_to(np.uint16(0), values.shape),
@@ -150,12 +175,13 @@ def along_arc(rays: xr.Dataset, windows: Windows, wind: Wind) -> Layout:
             step=0.0,
             travel=mean_travel,
             ranges=ranges,
-            turn=np.radians(spacing),
-            cos_elevation=np.cos(elevation),
+            turn=np.radians(spacing)[:, None],
+            cos_elevation=cosine,
         ),
         windows=windows,
-        coords=gate_coords(ranges, heights, windows),
-        lag_step=spacing,
+        steps=steps,
         lag_attrs=variable("lag in azimuth", "degree"),
         wind_speed=speed,
+        ranges=ranges,
+        heights=heights,
     )

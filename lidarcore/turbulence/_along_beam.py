@@ -9,7 +9,15 @@ from .._base.checks import Floats
 from .._base.errors import InputError
 from .._forms.conventions import variable
 from .._forms.windows import Windows, accumulation_times
-from ._layout import Layout, air_relative_velocity, make_blocks, make_geometries, per_ray, samples
+from ._layout import (
+    Layout,
+    air_relative_velocity,
+    make_blocks,
+    make_geometries,
+    per_ray,
+    samples,
+    window_value,
+)
 from ._wind import Wind
 
 _SAMPLED_RAYS = 64  # from each window, to find where the signal ends and how the beam moves
@@ -60,9 +68,10 @@ def along_beam(rays: xr.Dataset, windows: Windows, wind: Wind, min_valid: float)
     def mean(values: Floats) -> Floats:
         return np.einsum("wr,wr...->w...", weight, values)
 
-    middle = np.nanmin(ranges) + spacing * (first + end - 1) / 2
-    if ranges.shape[1] > 1 and ranges[0, 0] > ranges[0, 1]:
-        middle = np.nanmax(ranges) + np.nanmin(ranges) - middle
+    descending = ranges.shape[1] > 1 and ranges[0, 0] > ranges[0, 1]
+    origin = (np.fmax if descending else np.fmin).reduce(ranges, axis=1)
+    origin = window_value(np.broadcast_to(np.nan_to_num(origin), len(velocity)), windows)
+    middle = origin + (-spacing if descending else spacing) * (first + end - 1) / 2
     azimuth, elevation, azimuth_span, elevation_span = (
         np.radians(per_ray(rays, name)[index])
         for name in ("azimuth", "elevation", "azimuth_span", "elevation_span")
@@ -79,7 +88,7 @@ def along_beam(rays: xr.Dataset, windows: Windows, wind: Wind, min_valid: float)
         across = np.sqrt(np.fmax(speed**2 - radial**2, 0))
         relative[unknown] = np.stack([-radial, 0 * across, across], -1)[unknown]
     swept = np.stack([0 * azimuth, azimuth_span * np.cos(elevation), elevation_span], -1)
-    squares = mean((relative * accumulation_times(rays)[0] + middle[:, None, None] * swept) ** 2)
+    squares = mean((relative * accumulation_times(rays)[index, None] + middle[:, None, None] * swept) ** 2)
     travel = np.sqrt(np.stack([squares[:, 0], squares[:, 1] + squares[:, 2], 0 * middle], -1))
     travel = np.rint(travel * _TRAVEL_STEPS / spacing) * spacing / _TRAVEL_STEPS
 
@@ -99,8 +108,7 @@ def along_beam(rays: xr.Dataset, windows: Windows, wind: Wind, min_valid: float)
         geometries=cell_geometries[filled],
         cell_geometries=cell_geometries,
         windows=windows,
-        coords={},
-        lag_step=spacing,
+        steps=np.full(first.size, spacing),
         lag_attrs=variable("separation along the beam", "m"),
         wind_speed=speed[:, 0],
     )

@@ -9,18 +9,19 @@ from numpy.typing import NDArray
 from .._base.angles import unit_vectors
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._base.time import seconds_since
 from .._forms.conventions import variable
 from .._forms.windows import Windows, accumulation_times
+from ._axes import Axes
 from ._layout import (
     Layout,
     air_relative_velocity,
-    common_ranges,
-    gate_coords,
+    gate_ranges,
     make_blocks,
     make_geometries,
     per_ray,
     samples,
+    window_seconds,
+    window_value,
 )
 from ._wind import Wind
 
@@ -34,19 +35,22 @@ _SPARSEST = 20  # time steps for each ray; a sparser window is nearly all gaps, 
 def _beam_angles(rays: xr.Dataset, windows: Windows) -> tuple[Floats, Floats]:
     """The azimuth and elevation of each window, in radians."""
     azimuth, elevation = (per_ray(rays, name) for name in ("azimuth", "elevation"))
+    angles = np.radians([window_value(azimuth, windows), window_value(elevation, windows)])
     if np.ptp(azimuth) == np.ptp(elevation) == 0:
-        ones = np.ones(windows.starts.size)
-        return np.radians(azimuth[0]) * ones, np.radians(elevation[0]) * ones
+        return angles[0], angles[1]
     beam = unit_vectors(azimuth, elevation)
     mean = windows.mean(beam)
-    if (
-        np.linalg.norm(beam - np.repeat(mean, windows.counts, 0), axis=1) > np.radians(_MOST_DEVIATION)
-    ).any():
+    deviation = np.linalg.norm(beam - windows.spread(mean), axis=1)
+    if (deviation > np.radians(_MOST_DEVIATION)).any():
         raise InputError(
             f"lags in time need a fixed beam, but this one turns by over {_MOST_DEVIATION:g}° in a window: "
             "select the rays of one direction, or take lags along the beam or the arc"
         )
-    return np.arctan2(mean[:, 0], mean[:, 1]), np.arctan2(mean[:, 2], np.hypot(mean[:, 0], mean[:, 1]))
+    east, north, up = mean.T
+    moved = np.abs(beam - windows.spread(beam[np.maximum(windows.edges[1:] - 1, 0)])).sum(axis=1)
+    means = np.arctan2(east, north), np.arctan2(up, np.hypot(east, north))
+    angles = np.where(windows.mean(moved) > 0, means, angles)
+    return angles[0], angles[1]
 
 
 def _regular_grid(time: Floats, windows: Windows) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
@@ -75,12 +79,14 @@ def _platform_velocity(rays: xr.Dataset, time: Floats, windows: Windows) -> tupl
     return tuple((x[last] - x[first]) / elapsed for x in (per_ray(rays, "lidar_x"), per_ray(rays, "lidar_y")))
 
 
-def along_time(rays: xr.Dataset, windows: Windows, wind: Wind, needs_direction: bool) -> Layout:
+def along_time(
+    rays: xr.Dataset, windows: Windows, wind: Wind, needs_direction: bool, axes: Axes | None
+) -> Layout:
     velocity, flags = samples(rays)
-    ranges = common_ranges(rays, windows)
+    ranges = gate_ranges(rays, windows) if axes is None or axes.ranges is None else axes.ranges
     azimuth, elevation = (angle[:, None] for angle in _beam_angles(rays, windows))
     heights = windows.mean(per_ray(rays, "lidar_z"))[:, None] + ranges * np.sin(elevation)
-    time = seconds_since(rays["time"].values, windows.starts[0])
+    time = window_seconds(rays, windows)
     grid_index, lengths, intervals = _regular_grid(time, windows)
     starts = np.cumsum(lengths) - lengths
     if (lengths != windows.counts).any():
@@ -111,10 +117,11 @@ def along_time(rays: xr.Dataset, windows: Windows, wind: Wind, needs_direction: 
         [abs(relative[..., 0]), np.hypot(relative[..., 1], relative[..., 2]), 0 * relative[..., 0]], -1
     )
     usual = float(np.nanmedian(intervals)) if (lengths > 0).any() else 1.0
-    interval = np.nan_to_num(intervals, nan=usual)[:, None, None]
+    interval = np.nan_to_num(intervals, nan=axes.lag_step if axes else usual)[:, None, None]
+    duration = window_value(accumulation_times(rays), windows)[:, None, None]
     cell_geometries = make_geometries(
         step=relative * interval,
-        travel=relative * np.minimum(accumulation_times(rays)[0], interval),
+        travel=relative * np.minimum(duration, interval),
         ranges=ranges,
     )
 
@@ -134,9 +141,10 @@ def along_time(rays: xr.Dataset, windows: Windows, wind: Wind, needs_direction: 
         geometries=cell_geometries[used],
         cell_geometries=cell_geometries,
         windows=windows,
-        coords=gate_coords(ranges, heights, windows),
-        lag_step=usual,
+        steps=intervals,
         lag_attrs=variable("lag in time", "s"),
         wind_speed=speed,
         no_wind=no_wind.ravel(),
+        ranges=ranges,
+        heights=heights,
     )

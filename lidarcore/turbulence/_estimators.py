@@ -14,6 +14,7 @@ from .._forms.windows import Stamps, split
 from ._along_arc import along_arc
 from ._along_beam import along_beam
 from ._along_time import along_time
+from ._axes import Axes
 from ._layout import Layout, sample_counts
 from ._wind import Wind, WindValue
 
@@ -29,23 +30,18 @@ def lay_out(
     wind: Wind,
     min_valid: float,
     needs_direction: bool = False,
+    *,
+    axes: Axes | None = None,
+    whole: bool = True,
 ) -> Layout:
+    """Unless the rays are a `whole` record, `axes` are that record's, once they are known."""
     checks.choice("along", along, ("beam", "time", "arc"))
     windows = split(Stamps.of_rays(rays), window, align)
     if along == "beam":
         return along_beam(rays, windows, wind, min_valid)
-    return (
-        along_time(rays, windows, wind, needs_direction)
-        if along == "time"
-        else along_arc(rays, windows, wind)
-    )
-
-
-def lags_within(layout: Layout, metres: float) -> int:
-    """The number of lags needed to span `metres` in every cell that has a wind."""
-    steps = layout.separation(np.array([1]))[:, 0]
-    steps = steps[(steps > 0) if layout.no_wind is None else ~layout.no_wind]
-    return int(min(layout.longest, max(3, metres / steps.min(initial=np.inf) + 1.000001)))
+    if along == "time":
+        return along_time(rays, windows, wind, needs_direction, axes)
+    return along_arc(rays, windows, wind, axes, whole)
 
 
 def measure(
@@ -125,10 +121,15 @@ def lag_statistics(
     checks.choice("detrend", detrend, TREND_TERMS)
     min_valid = checks.number("min_valid", min_valid, 0, 1)
     threads = checks.threads(threads)
-    layout = lay_out(require_rays(rays), along, window, align, Wind.given(wind_speed, None, wind), min_valid)
-    lags = layout.longest
+    rays = require_rays(rays)
+    layout = lay_out(rays, along, window, align, Wind.given(wind_speed, None, wind), min_valid)
+    summary = layout.summary(rays)
+    axes = Axes.of(summary)
+    count = axes.longest
     if max_lag is not None:
-        lags = int(min(lags, max(3, checks.positive("max_lag", max_lag) / layout.lag_step + 1.000001)))
-    result = layout.dataset(measure(layout, lags, detrend, threads, progress), np.arange(lags))
+        count = int(min(count, max(3, checks.positive("max_lag", max_lag) / axes.lag_step + 1.000001)))
+    lags = np.arange(count)
+    coords = axes.coords(lags, layout.lag_attrs, summary)
+    result = layout.dataset(measure(layout, count, detrend, threads, progress), lags, coords)
     settings = {"along": along, "window": layout.windows.seconds, "align": align, "detrend": detrend}
     return finish(result, "lag_statistics", settings | {"min_valid": min_valid, "max_lag": max_lag})

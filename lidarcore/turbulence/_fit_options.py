@@ -1,11 +1,9 @@
 """The options of a fit, checked and completed with each method's defaults. `retrieve` describes them."""
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base import checks
 from .._base.errors import InputError
@@ -90,11 +88,3 @@ class FitOptions:
     def model_geometries(self, geometries: Geometries) -> Geometries:
         """The geometries to give the model. A one-dimensional model has all its lags along the beam."""
         return laid_along_beam(geometries) if self.one_dimensional else geometries
-
-
-def output_lags(count: int) -> NDArray[np.intp]:
-    """The lags under `count` at which a result holds structure functions, spaced about geometrically."""
-    lags = [0]
-    while (following := max(lags[-1] + 1, math.floor(lags[-1] * 1.3))) < count:
-        lags.append(following)
-    return np.array(lags)

@@ -13,6 +13,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._core import turbulence as core
+from .._forms.parts import Summary
 from .._forms.windows import Windows
 
 # Records of `core.BLOCK`: rows `first_row` to `end_row` of the values, each a series of `length` samples from
@@ -39,20 +40,16 @@ class Layout:
     geometries: Geometries  # one for each block
     cell_geometries: Geometries  # a representative one for each cell
     windows: Windows
-    coords: dict[str, Any]
-    lag_step: float
+    steps: Floats  # from one sample to the next, for each window; NaN if it has no series
     lag_attrs: dict[str, str]
     wind_speed: Floats  # has the shape of the result
     no_wind: NDArray[np.bool_] | None = None  # cells without a usable wind, whose geometry is a placeholder
+    ranges: Floats | None = None  # of the gates, if each has a result
+    heights: Floats | None = None  # on (window, gate)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.wind_speed.shape
-
-    @property
-    def longest(self) -> int:
-        """The number of samples in the longest series."""
-        return int(self.blocks["length"].max(initial=1))
 
     def separation(self, lags: NDArray[np.intp]) -> Floats:
         """The distance in metres between two samples, relative to the air, on (cell, lag)."""
@@ -72,7 +69,29 @@ class Layout:
         for low, high in itertools.pairwise([*starts.tolist(), self.shape[0]]):
             yield slice(low * per_window, high * per_window), slice(*np.searchsorted(window, [low, high]))
 
-    def dataset(self, variables: dict[str, NDArray[Any]], lags: NDArray[np.intp]) -> xr.Dataset:
+    def summary(self, rays: xr.Dataset) -> Summary:
+        """A row for each window, from which `Axes` are chosen."""
+        count = self.shape[0]
+        longest = np.zeros(count, np.intp)
+        np.maximum.at(longest, self.blocks["cell"] // self.wind_speed[0].size, self.blocks["length"])
+        separation = self.separation(np.array([1]))[:, 0]
+        usable = separation > 0 if self.no_wind is None else ~self.no_wind
+        least = np.where(usable, separation, np.inf).reshape(count, -1).min(axis=1)
+        summary: Summary = {
+            "start": self.windows.starts,
+            "ray_count": self.windows.counts,
+            "coverage": _coverage(rays, self.windows),
+            "step": self.steps,
+            "longest": longest,
+            "least_separation": np.where(np.isfinite(self.steps), least, np.inf),
+        }
+        if self.ranges is not None and self.heights is not None:
+            summary |= {"range": np.broadcast_to(self.ranges, self.shape), "height": self.heights}
+        return summary
+
+    def dataset(
+        self, variables: dict[str, NDArray[Any]], lags: NDArray[np.intp], coords: dict[str, Any]
+    ) -> xr.Dataset:
         """Puts arrays on (cell,) or (cell, lag) on the dimensions of the result."""
         dims = ("time", "range")[: len(self.shape)]
         separation = self.separation(lags)
@@ -83,8 +102,28 @@ class Layout:
             for name, array in (variables | {"separation": separation}).items()
         }
         data |= {"ray_count": ("time", self.windows.counts), "wind_speed": (dims, self.wind_speed)}
-        lag = ("lag", self.lag_step * lags, self.lag_attrs)
-        return xr.Dataset(data, {"time": self.windows.starts, "lag": lag} | self.coords)
+        return xr.Dataset(data, {"time": self.windows.starts} | coords)
+
+
+def _coverage(rays: xr.Dataset, windows: Windows) -> Floats:
+    """The seconds of each window in which the lidar measured, whatever its rate.
+
+    A ray stands for the time to its nearest neighbour, so a pause counts for nothing.
+    """
+    steps = np.diff(rays["time"].values) / np.timedelta64(1, "s")
+    nearest = np.minimum(np.append(steps, np.inf), np.insert(steps, 0, np.inf))
+    return windows.mean(np.where(nearest <= windows.length, nearest, 0)) * windows.counts
+
+
+def window_seconds(rays: xr.Dataset, windows: Windows) -> Floats:
+    """Each ray's time since the start of its window, whose rounding then depends on no other window."""
+    return (rays["time"].values - windows.spread(windows.starts)) / np.timedelta64(1, "s")
+
+
+def window_value(values: Floats, windows: Windows) -> Floats:
+    """The mean over each window's rays, exactly if they agree. An empty window takes the ray before it."""
+    last = values[np.maximum(windows.edges[1:] - 1, 0)]
+    return last + windows.mean(values - windows.spread(last))
 
 
 def samples(rays: xr.Dataset) -> tuple[Floats, NDArray[np.uint16]]:
@@ -104,25 +143,19 @@ def per_ray(rays: xr.Dataset, name: str) -> Floats:
     return np.broadcast_to(values, rays.sizes["time"])
 
 
-def common_ranges(rays: xr.Dataset, windows: Windows) -> Floats:
-    """The gates' ranges, which all rays must share. A gate that no ray has is NaN."""
-    ranges = np.atleast_2d(checks.floats("range", rays["range"].values))
+def common_ranges(ranges: Floats) -> Floats:
+    """The ranges that all rows share. A gate that no row has is NaN."""
     if (np.fmax.reduce(ranges) - np.fmin.reduce(ranges) > 0.5).any():
         raise InputError("the rays have different ranges: select the rays of one beam or one cone")
-    if windows.starts.size * ranges.shape[1] > _MOST_CELLS:
-        raise InputError(f"{windows.starts.size} windows at each gate are too many: choose a longer window")
     return np.fmax.reduce(ranges)
 
 
-def gate_coords(ranges: Floats, heights: Floats, windows: Windows) -> dict[str, Any]:
-    """The range and height of the gates. The height depends on time only if it differs between windows."""
-    occupied = heights[windows.counts > 0]
-    if (np.ptp(occupied, axis=0) > 0.5).any():
-        return {
-            "range": ranges,
-            "height": (("time", "range"), np.where(windows.counts[:, None], heights, np.nan)),
-        }
-    return {"range": ranges, "height": ("range", occupied.mean(axis=0))}
+def gate_ranges(rays: xr.Dataset, windows: Windows) -> Floats:
+    """The ranges of the gates, where each gate gets a result."""
+    ranges = common_ranges(np.atleast_2d(checks.floats("range", rays["range"].values)))
+    if windows.starts.size * ranges.size > _MOST_CELLS:
+        raise InputError(f"{windows.starts.size} windows at each gate are too many: choose a longer window")
+    return ranges
 
 
 def air_relative_velocity(speed: Any, direction: Any, azimuth: Any, elevation: Any) -> Floats:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from .._base.checks import Progress
 from .._core import turbulence as core
 from ..instrument import Pulsed, Weighting
-from ._fit_options import FitOptions, output_lags
+from ._axes import Axes
+from ._fit_options import FitOptions
 from ._flags import TurbulenceFlag
 from ._layout import Layout
 
@@ -21,14 +22,15 @@ def _concatenate(parts: list[dict[str, NDArray[Any]]]) -> dict[str, NDArray[Any]
 
 def fit(
     layout: Layout,
+    axes: Axes,
+    lags: NDArray[np.intp],
     exclusion_flags: NDArray[np.uint16],
     weighting: Weighting,
     options: FitOptions,
     threads: int | None,
     progress: Progress | None,
-) -> tuple[dict[str, Any], NDArray[np.intp]]:
-    """The result's variables for each cell, and the lags at which the structure functions are given."""
-    lags = output_lags(layout.longest * 2 // 3 + 1)
+) -> dict[str, Any]:
+    """The result's variables for each cell, with the structure functions at `lags`."""
     along_beam = len(layout.shape) == 1
     kernel_options = core.LikelihoodOptions(
         remove_line=options.detrend == "linear",
@@ -39,8 +41,8 @@ def fit(
         longest=options.fit_range[1],
         resolution=options.resolution,
         # Ranges may be rounded, so gates that overlap by less than 2 % are taken to touch.
-        shared_lags=weighting.gate_length / layout.lag_step
-        if along_beam and isinstance(weighting, Pulsed) and weighting.gate_length > 1.02 * layout.lag_step
+        shared_lags=weighting.gate_length / axes.lag_step
+        if along_beam and isinstance(weighting, Pulsed) and weighting.gate_length > 1.02 * axes.lag_step
         else 0.0,
         min_valid=options.min_valid,
         noise_variance=options.noise_variance,
@@ -87,4 +89,4 @@ def fit(
     for name in ("fitted_structure_function", "unfiltered_structure_function"):
         curves[name][rejected] = np.nan
     curves["pair_count"] = np.rint(curves["pair_count"]).astype(np.int64)
-    return values | curves, lags
+    return values | curves

@@ -9,9 +9,11 @@ from .._base import checks
 from .._base.checks import Duration, Progress
 from .._base.errors import InputError
 from .._forms.conventions import finish, flag_attributes
+from .._forms.parts import record_choice
 from .._forms.rays import require_rays
 from ..instrument import ContinuousWave, Weighting
 from . import _likelihood, _structure_fit
+from ._axes import Axes
 from ._estimators import lay_out
 from ._fit_options import FitOptions
 from ._flags import TurbulenceFlag
@@ -102,8 +104,8 @@ def retrieve(
         The share of the values that must be present. Along the beam, gates at either end that have less are
         left out first.
     min_coverage
-        The least number of rays in a window, as a share of those in the fullest one. None is `min_valid` for
-        lags in time, and otherwise 0.1.
+        The least time for which a window must have rays, as a share of that of the record's usual window.
+        The rate of the rays does not matter. None is `min_valid` for lags in time, and otherwise 0.1.
     noise_variance
         In m² s⁻². None fits it or, for the least-squares fits, extrapolates the autocovariance (eq. 3.25).
     fit_range
@@ -137,28 +139,43 @@ def retrieve(
     if along == "time" and mean_wind.speed is None:
         raise InputError("lags in time need the mean wind: pass wind_speed and wind_direction, or wind")
 
-    layout = lay_out(rays, along, window, align, mean_wind, options.min_valid, not options.one_dimensional)
-    counts = layout.windows.counts
+    fixed = record_choice(rays, Axes)
+    layout = lay_out(
+        rays,
+        along,
+        window,
+        align,
+        mean_wind,
+        options.min_valid,
+        not options.one_dimensional,
+        axes=fixed,
+        whole=fixed is None,
+    )
+    summary = layout.summary(rays)
+    axes = fixed or Axes.of(summary)
     exclusion_flags = np.zeros(layout.wind_speed.size, np.uint16)
     if layout.no_wind is not None:
         exclusion_flags[layout.no_wind] = TurbulenceFlag.NO_WIND
-    exclusion_flags.reshape(counts.size, -1)[counts < min_coverage * counts.max()] = (
-        TurbulenceFlag.TOO_FEW_DATA
-    )
+    short = summary["coverage"] < min_coverage * axes.usual_coverage * (1 - 1e-9)
+    exclusion_flags.reshape(short.size, -1)[short] = TurbulenceFlag.TOO_FEW_DATA
+    lags = axes.output_lags(method, options.fit_range[1], or_shorter=fixed is not None)
     fit = _likelihood.fit if method == "likelihood" else _structure_fit.fit
-    values, lags = fit(layout, exclusion_flags, weighting, options, threads, progress)
+    values = fit(layout, axes, lags, exclusion_flags, weighting, options, threads, progress)
     speed = np.where(layout.wind_speed > 0, layout.wind_speed, np.nan).ravel()
     for end in ("", "_lower", "_upper") if method == "likelihood" else ("",):
         variance = values[f"point_variance{end}"]
         values[f"turbulence_intensity{end}"] = np.sqrt(np.where(variance >= 0, variance, np.nan)) / speed
 
-    result = layout.dataset(values, lags)
+    result = layout.dataset(values, lags, axes.coords(lags, layout.lag_attrs, summary))
     result.attrs = weighting.to_attrs()
+    result.attrs |= {name: value for name, value in rays.attrs.items() if name.startswith("quality_")}
     result.variables["quality_flag"].attrs = flag_attributes(TurbulenceFlag)
     settings = {
         "along": along,
         "window": layout.windows.seconds,
         "align": align,
         "min_coverage": min_coverage,
+        "usual_coverage": axes.usual_coverage,
     }
-    return finish(result, "turbulence", settings | dataclasses.asdict(options))
+    result = finish(result, "turbulence", settings | dataclasses.asdict(options))
+    return result if fixed is None else result.assign(longest=("time", summary["longest"]))  # for trim_lags

@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from .._base.checks import Floats, Progress
 from .._core import turbulence as core
 from ..instrument import ContinuousWave, Point, Weighting
-from ._estimators import lags_within, measure
-from ._fit_options import FitOptions, output_lags
+from ._axes import Axes
+from ._estimators import measure
+from ._fit_options import FitOptions
 from ._flags import TurbulenceFlag
 from ._layout import Geometries, Layout
 
 _LEAST_LAGS = 3  # one more than the unknowns
 _ROUNDING = 1e-10  # m² s⁻²: the variance that rounding to single precision gives a uniform wind
 _AT_BOUND = 1999 / 2000  # Brugger rejects outer scales over 1999 m, with a bound of 2000 m
-_MOST_OUTPUT_LAGS = 200
 _FITTED = ("variance", "outer_scale", "integral_scale", "dissipation_rate")
 
 
@@ -71,14 +71,16 @@ def _fit_cells(
 
 def fit(
     layout: Layout,
+    axes: Axes,
+    output: NDArray[np.intp],
     exclusion_flags: NDArray[np.uint16],
     weighting: Weighting,
     options: FitOptions,
     threads: int | None,
     progress: Progress | None,
-) -> tuple[dict[str, Any], NDArray[np.intp]]:
-    """The result's variables for each cell, and the lags at which the structure functions are given."""
-    lags = np.arange(max(lags_within(layout, options.fit_range[1]), 3))
+) -> dict[str, Any]:
+    """The result's variables for each cell, with the structure functions at the lags in `output`."""
+    lags = np.arange(axes.lags_within(options.fit_range[1]))
     statistics: dict[str, Any] = measure(layout, lags.size, options.detrend, threads, progress)
     covariance, valid = statistics["autocovariance"], statistics["valid_fraction"]
     raw = covariance[:, 0]
@@ -127,7 +129,6 @@ def fit(
     for array in values.values():
         array[flags != 0] = np.nan
 
-    output = lags if lags.size <= _MOST_OUTPUT_LAGS else output_lags(lags.size)
     filtered, point = variance[:, None] * curves[..., output]
     enough = flags != TurbulenceFlag.TOO_FEW_DATA
     values |= {
@@ -144,4 +145,4 @@ def fit(
     }
     if not options.has_scale:
         values |= {name: np.full(raw.shape, np.nan) for name in ("variance", "outer_scale", "integral_scale")}
-    return values, output
+    return values

@@ -4,6 +4,7 @@ from . import variable
 
 VARIABLES = {
     "lag": variable("lag"),
+    "window_lag": variable("lag in this window, whose rate or azimuth step may be unusual"),
     "separation": variable("distance between the two samples of a pair, in the moving air", "m"),
     "ray_count": variable("number of rays in the window", "1"),
     "pair_count": variable("number of pairs of values", "1"),

@@ -52,14 +52,27 @@ def _renumbered(*counters: np.ndarray) -> np.ndarray:
     )
 
 
+def needs_cycles_counted(group: Group[RayPiece]) -> bool:
+    """Whether the sweeps are cycles of beams that the files do not number. These run on across files."""
+    return is_cycle(group) and not all("sweep" in p.rows and p.kind == group.kind for p in group.pieces)
+
+
+def _keep_accumulation_times(pieces: list[RayPiece]) -> None:
+    """An attribute that differs between files is dropped, so this one then goes to each ray."""
+    stated = [piece.attrs.get("accumulation_time") for piece in pieces]
+    if len(set(stated)) > 1:
+        for piece, own in zip(pieces, stated, strict=True):
+            if own is not None:
+                piece.rows["accumulation_time"] = np.full(piece.time.size, own, float)
+
+
 def _one_scan(group: Group[RayPiece], stamp: str | None, remarks: list[str]) -> RayPiece:
-    counts_itself = all("sweep" in piece.rows and piece.kind == group.kind for piece in group.pieces)
     for number, piece in enumerate(group.pieces):
         _centre(piece, stamp)
         piece.rows["part"] = np.full(piece.time.size, number * (group.kind != "stare"))
     scan = dataclasses.replace(concatenate(group.pieces, remarks), kind=group.kind)
     part = scan.rows.pop("part")
-    if is_cycle(group) and not counts_itself:
+    if needs_cycles_counted(group):
         scan.rows["sweep"] = _geometry.cycles(*angles(scan), seconds(scan))
     else:
         scan.rows["sweep"] = _renumbered(part, scan.rows.get("sweep", part))
@@ -103,6 +116,7 @@ def described(piece: Piece, name: str) -> dict[str, Any]:
 
 
 def assemble(groups: list[Group[RayPiece]], stamp: str | None, remarks: list[str]) -> xr.Dataset:
+    _keep_accumulation_times([piece for group in groups for piece in group.pieces])
     joined = _joined(groups, stamp, remarks)
     rows, fields = dict(joined.rows), dict(joined.fields)
     position = [rows.pop(name, np.zeros(1)) for name in _POSITION]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -11,7 +12,7 @@ from ..._base.checks import Progress
 from ..._base.errors import FileError
 from ...instrument import Weighting
 from .._files._paths import Paths
-from ._assemble import SHIFTS, assemble, in_utc
+from ._assemble import SHIFTS, assemble, in_utc, needs_cycles_counted
 from ._catalogue import catalogue
 from ._choice import check_choice, choose
 from ._overlap import SUSPECT, overlap_remarks
@@ -89,9 +90,15 @@ def open_lidar(
         accumulation_time=accumulation_time,
         utc_offset=utc_offset,
     )
-    rays, remarks = load(paths, scan, settings, stamp=time_stamp, threads=threads, progress=progress)
-    warn(remarks)
-    return rays
+    loaded = load(paths, scan, settings, stamp=time_stamp, threads=threads, progress=progress)
+    warn(loaded.remarks)
+    return loaded.rays
+
+
+class Loaded(NamedTuple):
+    rays: xr.Dataset
+    remarks: list[str]  # what to warn of
+    cycles_counted: bool = False  # whether the sweeps were numbered from the order of the beams
 
 
 def load(
@@ -101,18 +108,22 @@ def load(
     *,
     prefer: Collection[str] = (),
     stamp: str | None = None,
+    as_saved: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
-) -> tuple[xr.Dataset, list[str]]:
-    """The rays, and what to warn of. Without `scan`, the types to `prefer` rule out the others."""
+) -> Loaded:
+    """Without `scan`, the scan types in `prefer` rule out the others.
+
+    With `as_saved`, a single file that lidarcore wrote is returned as it is, and not sorted into scans.
+    """
     check_choice(scan, "scan")
     if stamp is not None:
         checks.choice("time_stamp", stamp, SHIFTS)
     reading = read(paths, functools.partial(rays_in, gate_length=settings.gate_length), threads, progress)
     reading.require_pieces("rays")
     first, *others = reading.pieces
-    if first.saved is not None and not others and scan is None and settings.utc_offset is None:
-        return settings.applied(first.saved), reading.remarks([first.source])
+    if as_saved and first.saved is not None and not others and scan is None and settings.utc_offset is None:
+        return Loaded(settings.applied(first.saved), reading.remarks([first.source]))
 
     groups = offered = catalogue(reading.pieces)
     if scan is None:
@@ -133,9 +144,10 @@ def load(
             piece.attrs["accumulation_time"] = settings.accumulation_time
         in_utc(piece, settings.utc_offset, remarks)
     suspected = [piece.attrs[SUSPECT] for piece in pieces if SUSPECT in piece.attrs]
+    counted = len(chosen) == 1 and needs_cycles_counted(chosen[0])
     rays = assemble(chosen, stamp, remarks)
     rays.attrs |= {SUSPECT: suspected[0]} if suspected else {}
-    return settings.applied(rays), list(dict.fromkeys(remarks))
+    return Loaded(settings.applied(rays), list(dict.fromkeys(remarks)), counted)
 
 
 def list_scans(paths: Paths, *, threads: int | None = None, progress: Progress | None = None) -> pd.DataFrame:

@@ -1,0 +1,120 @@
+"""How a run finds and opens the files of a lidar."""
+
+import dataclasses
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import xarray as xr
+
+from .._base import units
+from .._base.atomic import PathLike
+from .._base.checks import Progress
+from .._base.errors import FileError
+from ..instrument import PRESETS
+from ..io._files._paths import Paths
+from ..io._lidar._open_lidar import Loaded, load
+from ..io._lidar._read import holds_measurements, lidar_paths, warn
+from ..io._lidar._settings import Settings
+from ._arguments import measure, measures, named, optional_measure
+from ._outputs import NETCDF, check_outputs
+
+WIND_SCANS = ("vad", "ppi", "dbs", "six_beam", "directions")
+
+ANGLE = units.Quantity(units.ANGLE, -360, 360)
+SNR = units.Quantity({"dB": 1}, -100, 100)
+UTC_OFFSET = units.Quantity({"h": 1, "min": 1 / 60}, -14, 14)
+_QUANTITIES = {
+    "heading": ANGLE,
+    "pulse_fwhm": units.PULSE_FWHM,
+    "gate_length": units.GATE_LENGTH,
+    "gate_spacing": units.Quantity(units.LENGTH, 1e-3, 1e4),
+    "utc_offset": UTC_OFFSET,
+}
+
+
+def threshold(keyword: str, value: Any, quantity: units.Quantity) -> float | str | None:
+    """A number, "auto", or None for no limit."""
+    if value is None or (isinstance(value, str) and value.lower() == "none"):
+        return None
+    return "auto" if isinstance(value, str) and value.lower() == "auto" else measure(keyword, value, quantity)
+
+
+def check_files(
+    paths: Paths,
+    results: Iterable[PathLike | None] = (),
+    figures: Iterable[PathLike | None] = (),
+    suffixes: Collection[str] = NETCDF,
+) -> None:
+    """`check_outputs` for inputs that may be folders. An earlier result in such a folder may be replaced."""
+    results, figures = list(results), list(figures)
+    existing = [path for path in (*results, *figures) if path and Path(path).is_file()]
+    inputs = [
+        path
+        for path, is_named in lidar_paths(paths).items()
+        if any(map(path.samefile, existing)) and (is_named or holds_measurements(path))
+    ]
+    check_outputs(inputs, results, figures, suffixes)
+
+
+@dataclasses.dataclass(frozen=True)
+class RayReader:
+    """Without a `scan`, the scan types in `prefer` rule out the others."""
+
+    scan: str | Sequence[str] | None
+    settings: Settings
+    prefer: tuple[str, ...] = ()
+    need_pulse: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        scan: str | Sequence[str] | None = None,
+        *,
+        prefer: Collection[str] = (),
+        need_pulse: bool = False,
+        position: Sequence[float] | None = None,
+        preset: str | None = None,
+        **numbers: Any,
+    ) -> Self:
+        """`numbers` are any of heading, pulse_fwhm, gate_length, gate_spacing and utc_offset."""
+        given: dict[str, Any] = {
+            name: optional_measure(name, value, _QUANTITIES[name]) for name, value in numbers.items()
+        }
+        if position is not None:
+            given["position"] = measures("position", position, units.Quantity(units.LENGTH), [3])
+        choice = scan.split(",") if isinstance(scan, str) and "," in scan else scan
+        return cls(choice, Settings(preset=preset, **given), tuple(prefer), need_pulse)
+
+    def load(
+        self,
+        files: Sequence[Path],
+        threads: int | None = None,
+        progress: Progress | None = None,
+        *,
+        as_saved: bool = True,
+    ) -> Loaded:
+        """Gives the warnings too. `as_saved` is False for files that are only a part of a record."""
+        loaded = load(
+            files,
+            self.scan,
+            self.settings,
+            prefer=self.prefer,
+            as_saved=as_saved,
+            threads=threads,
+            progress=progress,
+        )
+        warn(loaded.remarks)
+        if self.need_pulse and "weighting" not in loaded.rays.attrs:
+            also = "" if "gate_length" in loaded.rays.attrs else f", and {named('gate_length')}"
+            raise FileError(
+                files[0],
+                f"it records no pulse, which the filter correction needs; give {named('pulse_fwhm')} "
+                f"(such as 370ns) or {named('preset')} ({', '.join(PRESETS)}){also}",
+            )
+        return loaded
+
+    def read(
+        self, files: Sequence[Path], threads: int | None = None, progress: Progress | None = None
+    ) -> xr.Dataset:
+        return self.load(files, threads, progress).rays
