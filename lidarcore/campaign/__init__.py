@@ -5,28 +5,52 @@ import typing as _typing
 
 if _typing.TYPE_CHECKING:
     from ._arguments import naming_flags as naming_flags
+    from ._contents import describe_files as describe_files
+    from ._demo import run_demo as run_demo
+    from ._describe import describe_rays as describe_rays
+    from ._describe import flag_shares as flag_shares
+    from ._describe import time_span as time_span
+    from ._info import info
+    from ._mast import mast
+    from ._mast_analysis import EXTREME_METHODS as EXTREME_METHODS
     from ._outputs import NETCDF as NETCDF
     from ._outputs import TABLES as TABLES
     from ._outputs import check_outputs as check_outputs
     from ._outputs import write_result as write_result
+    from ._plan import check_plan_options as check_plan_options
+    from ._plan import plan
     from ._simulate import blind_lidars as blind_lidars
     from ._simulate import simulate
     from ._simulate import simulate_files as simulate_files
+    from ._sodar import sodar
+    from ._structures import structures
 
 # Each name is loaded on first use, so that a command imports only what it needs.
 # Names that are not in __all__ serve the command line, and are not public.
 _HOMES = {
+    "EXTREME_METHODS": "_mast_analysis",
     "NETCDF": "_outputs",
     "TABLES": "_outputs",
     "blind_lidars": "_simulate",
     "check_outputs": "_outputs",
+    "check_plan_options": "_plan",
+    "describe_files": "_contents",
+    "describe_rays": "_describe",
+    "flag_shares": "_describe",
+    "info": "_info",
+    "mast": "_mast",
     "naming_flags": "_arguments",
+    "plan": "_plan",
+    "run_demo": "_demo",
     "simulate": "_simulate",
     "simulate_files": "_simulate",
+    "sodar": "_sodar",
+    "structures": "_structures",
+    "time_span": "_describe",
     "write_result": "_outputs",
 }
 
-__all__ = ["simulate"]
+__all__ = ["info", "mast", "plan", "simulate", "sodar", "structures"]
 
 
 def __getattr__(name: str) -> _typing.Any:

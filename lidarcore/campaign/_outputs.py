@@ -28,7 +28,7 @@ def check_outputs(
         if Path(path).suffix.lower() not in suffixes:
             raise FileError(path, f"the output's name must end in {' or '.join(suffixes)}")
     for path in filter(None, figures):
-        from ..plot._save import figure_format
+        from ..plot import figure_format
 
         _check_writable(path, inputs)
         figure_format(path)

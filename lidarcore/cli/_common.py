@@ -2,11 +2,13 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from .._base.units import Quantity
 
 if TYPE_CHECKING:
     from .._base.checks import Progress
@@ -19,6 +21,22 @@ Threads = Annotated[
 
 def option(metavar: str, help: str) -> Any:
     return typer.Option(metavar=metavar, help=help)
+
+
+def parsed(units: dict[str, Any], **texts: str | None) -> dict[str, Any]:
+    """The options that were given, as numbers in the first of `units`. The run checks their limits."""
+    return {
+        name: Quantity(units).option(_flag(name), text) for name, text in texts.items() if text is not None
+    }
+
+
+def parsed_lists(units: dict[str, Any], counts: Collection[int] = (), **texts: str | None) -> dict[str, Any]:
+    """Like `parsed` for lists such as 0,2km. `counts` are the lengths allowed."""
+    return {name: Quantity(units).options(_flag(name), text, counts) for name, text in texts.items() if text}
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def print_written(*paths: Path | None) -> None:

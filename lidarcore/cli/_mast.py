@@ -1,18 +1,38 @@
 """lidarcore mast"""
 
+import math
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .. import campaign
 from .._base import units
-from .._base.errors import InputError, about
-from ..campaign import TABLES, check_outputs
+from .._base.errors import InputError
 from . import _report
-from ._common import Threads
+from ._common import Threads, parsed, parsed_lists, print_table, progress_bar
 
-_HEIGHT = units.Quantity(units.LENGTH, 0.01, 1e5)
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SUMMARY = {
+    "availability": ("available", ".1%"),
+    "wind_speed": ("mean (m/s)", ".2f"),
+    "wind_speed_max": ("highest", ".2f"),
+    "wind_direction": ("direction", ".0f"),
+    "weibull_scale": ("Weibull A", ".2f"),
+    "weibull_shape": ("k", ".2f"),
+    "intensity_at_15": ("TI at 15 m/s", ".3f"),
+}
+_FLUXES = {
+    "friction_velocity": ("median u* (m/s)", ".3f"),
+    "sigma_u_ratio": ("σu/u*", ".2f"),
+    "sigma_v_ratio": ("σv/u*", ".2f"),
+    "sigma_w_ratio": ("σw/u*", ".2f"),
+    "kinematic_heat_flux": ("w'T' (K m/s)", ".4f"),
+    "stability_parameter": ("z/L", ".3f"),
+}
 
 
 def _sector(text: str) -> tuple[float, float]:
@@ -86,48 +106,75 @@ def mast(
     threads: Threads = None,
 ) -> None:
     """Turbulence, shear, stability and extreme winds of a mast, against IEC 61400."""
-    import lidarcore as lc
+    with progress_bar("analysing") as progress:
+        result = campaign.mast(
+            files,
+            output=output,
+            plot=plot,
+            shadow=[_sector(text) for text in shadow or ()],
+            no_screening=no_screening,
+            iec_class=iec_class,
+            offshore=offshore,
+            latitude=latitude,
+            window=window,
+            columns=_report.column_mapping(column),
+            select=select,
+            speed_unit=speed_unit,
+            day_first=day_first,
+            timezone=timezone,
+            time_stamp=time_stamp,
+            missing=missing,
+            start=start or None,
+            x_azimuth=x_azimuth,
+            threads=threads,
+            progress=progress,
+            **parsed(units.LENGTH, level=level, rotor_diameter=rotor_diameter, height=height),
+            **parsed_lists(units.LENGTH, shear_heights=shear_heights),
+            **parsed(units.FREQUENCY, rate=rate),
+        )
+    tables = {name: group.to_dataset() for name, group in result.children.items()}
+    summary = tables["summary"]
+    cups = summary["availability"].where(summary["record_count"] > 0)
+    _report.print_heights(summary.assign(availability=cups), _SUMMARY, most=20)
+    if "shear" in tables:
+        _print_shear(tables["shear"])
+    if "speed_by_stability" in tables:
+        _print_stability(tables["speed_by_stability"], result.attrs["stability_measure"])
+    _print_extremes(tables)
+    for name, table in tables.items():
+        if name.endswith("_per_year"):
+            print(
+                f"{name.removesuffix('_per_year').replace('_', ' ')}: {int(table['event_count'].sum())}, "
+                f"of which {int(table['exceedance_count'].sum())} exceed the standard's"
+            )
+    if "fluxes" in tables and tables["fluxes"]["friction_velocity"].notnull().any():
+        _report.print_heights(tables["fluxes"].median("time"), _FLUXES)
+    _report.print_outcome(result, output, plot)
 
-    from .._base.checks import seconds
-    from ._mast_analysis import Analysis
 
-    classes = re.fullmatch(r"(I{1,3}) ?([ABC])", iec_class.upper())
-    if classes is None:
-        raise InputError(f"--iec-class must be I, II or III followed by A, B or C, not {iec_class!r}")
-    shadows = [_sector(text) for text in shadow] if shadow else None
-    if shadows and no_screening:
-        raise InputError("--shadow is part of the screening, which --no-screening turns off")
-    inputs = _report.input_files(files)
-    analysis = Analysis(
-        report=_report.Report(inputs),
-        level=None if level is None else _HEIGHT.option("--level", level),
-        shear_heights=_HEIGHT.options("--shear-heights", shear_heights) if shear_heights else None,
-        turbine={
-            "rotor_diameter": _HEIGHT.option("--rotor-diameter", rotor_diameter),
-            "wind_class": classes[1],
-            "turbulence_class": classes[2],
-            "offshore": offshore,
-        },
-        latitude=latitude,
-        window=seconds("--window", window),
-        threads=threads,
+def _print_shear(shear: "xr.Dataset") -> None:
+    low, high = shear["height"].values[[0, -1]]
+    print(
+        f"shear exponent {float(shear['shear_exponent']):.3f} from {low:g} to {high:g} m, "
+        f"roughness length {float(shear['roughness_length']):.2g} m"
     )
-    check_outputs(inputs, [output], [plot], TABLES)
-    series = lc.open_mast(
-        inputs,
-        columns=_report.column_mapping(column),
-        select=select,
-        height=None if height is None else _HEIGHT.option("--height", height),
-        speed_unit=speed_unit,
-        day_first=day_first,
-        timezone=timezone,
-        time_stamp=time_stamp,
-        missing=missing or (),
-        start=start or None,
-        rate=None if rate is None else units.Quantity(units.FREQUENCY).option("--rate", rate),
-        x_azimuth=x_azimuth,
-    )
-    _report.describe(series)
-    with about(inputs[0]):
-        analysis.run(series if no_screening else analysis.screen(series, shadows))
-    analysis.report.finish(output, plot)
+
+
+def _print_stability(table: "xr.Dataset", measure: str) -> None:
+    counts = table["record_count"].to_series()
+    shares = ", ".join(f"{n / counts.sum():.0%} {name.replace('_', ' ')}" for name, n in counts.items() if n)
+    print(f"stability by {measure}: {shares or 'unknown'}")
+
+
+def _print_extremes(tables: dict[str, "xr.Dataset"]) -> None:
+    rows = []
+    for method, words in campaign.EXTREME_METHODS.items():
+        if (table := tables.get(f"extremes_{method}")) is not None:
+            z = float(table["height"])
+            level, low, high = (
+                float(table[f"return_level{end}"].sel(return_period=50)) for end in ("", "_lower", "_upper")
+            )
+            rows.append([words, f"{level:.1f}", f"{low:.1f} to {high:.1f}" if math.isfinite(low) else "-"])
+    if rows:
+        title = "50-year wind" + (f" at {z:g} m" if math.isfinite(z) else "")
+        print_table([[title, "m/s", "95 % interval"], *rows])

@@ -37,8 +37,7 @@ def simulate(
     After an interruption, the same command resumes from the chunks that were finished.
     """
     from .._runs.resume import parts_folder
-    from ..campaign import blind_lidars, simulate_files
-    from ._summary import describe_rays
+    from ..campaign import blind_lidars, describe_rays, simulate_files
 
     with (
         advice_to_resume(parts_folder(output) if output.name else None),

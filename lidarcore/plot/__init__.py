@@ -14,10 +14,13 @@ from ._pages import save_pages
 from ._planes import conical_scan_error, error_budget, plane, transfer_function
 from ._profile import profile, time_height_section, wind
 from ._rays import rays
+from ._save import figure_format as figure_format
 from ._save import save
 from ._scatter import scatter
 from ._sodar import availability, contingency, height_regression
+from ._sodar import sodar_sections as sodar_sections
 from ._structures import autocorrelation, cluster_shape, clusters, scalogram, wavelet_spectrum
+from ._structures import panels as panels
 from ._sweeps import ppi, rhi
 from ._turbulence import turbulence, turbulence_profile
 

@@ -6,7 +6,10 @@ import numpy as np
 import xarray as xr
 
 from .._base.errors import InputError
+from .._forms.profile import make_profile
+from .._forms.series import require_series, values
 from ._pages import as_text, at, page, require
+from ._profile import time_height_section
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -101,4 +104,19 @@ def contingency(table: xr.Dataset) -> "Figure":
         f"Pasquill classes (% of the records)\n{float(table['same_class']):.0%} equal, "
         f"{float(table['one_class_apart']):.0%} one apart, r = {float(table['class_correlation']):.2f}"
     )
+    return figure
+
+
+def sodar_sections(series: xr.Dataset) -> "Figure":
+    """Time-height sections of a sodar's wind speed and of its spread of w."""
+    series = require_series(series, "wind_direction")
+    labels = {"wind_speed": "wind speed", "w_std": "spread of w"}
+    shown = [name for name in labels if name in series]
+    arrays = {name: values(series, name) for name in (*shown, "wind_direction")}
+    profile = make_profile(time=series["time"].values, height=series["height"].values, **arrays)
+    figure = page()
+    for axes, name in zip(figure.subplots(len(shown), sharex=True, squeeze=False).flat, shown, strict=True):
+        profile[name].attrs["long_name"] = labels[name]
+        time_height_section(profile, variable=name, axes=axes)
+        axes.label_outer()
     return figure

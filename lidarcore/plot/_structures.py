@@ -158,3 +158,11 @@ def cluster_shape(shape: xr.Dataset, *, axes: Axes | None = None) -> Figure:
     )
     axes.figure.colorbar(mesh, ax=axes, label="Share of clusters")
     return axes.figure.figure
+
+
+def panels(count: int) -> tuple[Figure, list[Axes]]:
+    """A figure with two panels in a row, each with room for a map and its colour bar."""
+    columns, rows = min(count, 2), math.ceil(count / 2)
+    figure = Figure(figsize=(7 * columns, 5.6 * rows), layout="constrained")
+    parts = figure.subfigures(rows, columns, squeeze=False).ravel()
+    return figure, [part.add_subplot() for part in parts[:count]]

@@ -1,3 +1,5 @@
 from tests.cli.conftest import run, small
+from tests.cli.test_mast_commands import mast
+from tests.cli.test_structures import plane
 
-__all__ = ["run", "small"]
+__all__ = ["mast", "plane", "run", "small"]

@@ -166,6 +166,9 @@ def flatten(result, name="result"):
         result = result.to_dataset(name="result")
     if isinstance(result, xr.Dataset):
         yield from ((f"{name}.{key}", variable.values) for key, variable in result.variables.items())
+    elif isinstance(result, xr.DataTree):
+        for group in result.subtree:
+            yield from flatten(group.to_dataset(inherit=False), name + group.path)
     elif isinstance(result, pd.DataFrame | pd.Series):
         yield from flatten(result.to_xarray(), name)
     elif isinstance(result, list | tuple):

@@ -8,7 +8,7 @@ import xarray as xr
 
 import lidarcore as lc
 from lidarcore.campaign._outputs import write_result
-from lidarcore.cli._report import Report
+from lidarcore.campaign._report import Report
 from tests.robustness.spoil import WORDS, formulas_in
 
 FORMULAS = ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", " =1"]

@@ -16,13 +16,16 @@ from .._base.errors import DataWarning, InputError
 from .._base.time import seconds_since
 from .._forms.plane import Frame, even_spacing, finish_plane
 from ..structures._lines import Scalar, space_lines
+from ._arguments import named
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+METHODS = ("correlation", "wavelets", "clusters", "ftle")
 _DURATION = 15.0  # seconds: about one sweep of a dual-Doppler scan
-_DRAWN_SEEDS = 200  # at least, along a map: ridges are narrower than a retrieval's cells
+# Ridges are narrower than a retrieval's cells, so the FTLE is drawn with at least so many points a side.
+_DRAWN_POINTS = 200
 _RIDGE_QUANTILE = 0.8
 # The rows of the summary: a method's result, its variable and a label.
 _ROWS = (
@@ -48,7 +51,7 @@ class Settings:
     smoothing: float | None
 
 
-class Survey:
+class StructureAnalysis:
     def __init__(self, plane: xr.Dataset, settings: Settings, threads: int | None, progress: Progress | None):
         self.plane, self.settings, self.threads = plane, settings, threads
         self.scalar = Scalar.of(plane, settings.variable, None)
@@ -86,12 +89,6 @@ class Survey:
             smoothing = 0 if seamless else 2 * max(even_spacing(plane, axis) for axis in "xy")
         return dataclasses.replace(self.settings, duration=duration, smoothing=smoothing)
 
-    def description(self) -> str:
-        text = f"the mean wind heads {self.scalar.angle:.0f}° left of x"
-        if "ftle" in self.results and (duration := self.settings.duration):
-            text += f"; FTLE over {abs(duration):.4g} s {'forward' if duration > 0 else 'backward'}"
-        return text
-
     def summary(self) -> pd.DataFrame:
         """Quartiles, without the structures that an edge or a gap cuts."""
         rows = {}
@@ -111,14 +108,14 @@ class Survey:
             return structures.w_from_divergence(self.plane)
         return None
 
-    def skill(self) -> dict[str, list[float]]:
-        """Of both estimates of the vertical wind, on a level plane that holds the true one."""
+    def skill(self) -> xr.Dataset | None:
+        """How well the divergence and the FTLE estimate the vertical wind, on a level plane that has it."""
         if (
             "ftle" not in self.results
             or "w" not in self.plane
             or (estimate := self._w_from_divergence()) is None
         ):
-            return {}
+            return None
         w = self.plane["w"]
         try:
             estimates = {
@@ -128,12 +125,16 @@ class Survey:
             skills = {name: structures.w_skill(values, w) for name, values in estimates.items()}
         except InputError as error:
             warnings.warn(f"the vertical wind is not compared: {error}", DataWarning, stacklevel=2)
-            return {}
+            return None
         measures = ("w_correlation", "w_relative_error", "w_hit_rate")
-        return {name: [float(skill[measure]) for measure in measures] for name, skill in skills.items()}
+        table = {
+            measure: ("estimate", [float(skill[measure]) for skill in skills.values()])
+            for measure in measures
+        }
+        return xr.Dataset(table, {"estimate": list(skills)})
 
     def dataset(self) -> xr.Dataset:
-        """A table's variables take its dimension as a prefix, since the tables share names."""
+        """All results. Ramps and clusters have variables of the same names, so these get a prefix."""
         merged = xr.Dataset(coords={name: self.plane[name].values for name in ("time", "y", "x")})
         for key, result in self.results.items():
             if key == "ftle":
@@ -165,19 +166,17 @@ class Survey:
         return grid.assign({name: values.variable for name, values in merged.data_vars.items()})
 
     def figure(self, frame: int | None) -> "Figure":
-        from matplotlib.figure import Figure
+        from .. import plot
 
-        methods = self.settings.methods
-        columns, rows = min(len(methods), 2), math.ceil(len(methods) / 2)
-        figure = Figure(figsize=(7 * columns, 5.6 * rows), layout="constrained")
+        figure, panels = plot.panels(len(self.settings.methods))
         times = self.plane["time"].values
         if frame is None:
-            # Of the times that have data and, if it was asked for, an exponent.
+            # The middle one of the times that have an FTLE, or without that method a wind.
             shown = self.results["ftle"]["ftle"] if "ftle" in self.results else self.plane["u"]
             usable = shown["time"].values[shown.notnull().any(["y", "x"]).values]
             frame = int(np.abs(times - usable[usable.size // 2]).argmin()) if usable.size else times.size // 2
-        for method, part in zip(methods, figure.subfigures(rows, columns, squeeze=False).flat, strict=False):
-            getattr(self, f"_draw_{method}")(part.add_subplot(), frame)
+        for method, axes in zip(self.settings.methods, panels, strict=True):
+            getattr(self, f"_draw_{method}")(axes, frame)
         return figure
 
     def _draw_correlation(self, axes: "Axes", frame: int) -> None:
@@ -214,13 +213,15 @@ class Survey:
         series = self.results["ftle"]["ftle"]
         offsets = np.abs(series["time"].values - self.plane["time"].values[frame])
         if offsets.min() > np.timedelta64(1, "us"):
-            raise InputError(f"--frame {frame} has no FTLE: its particles would leave the times of the data")
+            raise InputError(
+                f"{named('frame')} {frame} has no FTLE: its particles would leave the times of the data"
+            )
         exponent = structures.ftle(
             self.plane,
             series["time"].values[offsets.argmin()],
             self.settings.duration,
             self.threads,
-            refine=min(math.ceil(_DRAWN_SEEDS / max(series.shape[1:])), 8),
+            refine=min(math.ceil(_DRAWN_POINTS / max(series.shape[1:])), 8),
             smoothing=self.settings.smoothing or None,
         )
         known = exponent.values[np.isfinite(exponent.values)]

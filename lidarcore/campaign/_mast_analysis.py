@@ -1,31 +1,26 @@
-"""Everything that lidarcore mast can make of a series."""
+"""The tables and figures that can be made of a mast's series."""
 
 import dataclasses
-import functools
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .. import mast
+from .._base.checks import Progress
 from .._forms.series import at_level, interval, nearest, require_series, values, with_data
-from ._common import print_table, progress_bar
-from ._report import Report, show
+from ._arguments import named
+from ._progress import stage
+from ._report import Report
 
-_FAST = 1.5  # s between samples that still resolve the operating gust
-_SAMPLES = 60.0
-_PERIODS = (0.1, 0.25, 0.5, 1, 1.5, 2, 3, 5, 10, 20, 50, 100)
-_METHODS = {"gumbel": "all records", "storms": "independent storms", "annual": "annual maxima"}
-
-
-def _draw(name: str, *results: Any, **options: Any) -> Any:
-    from .. import plot
-
-    return getattr(plot, name)(*results, **options)
+_GUST_STEP = 1.5  # s: the longest step between samples that resolves the operating gust
+_SAMPLE_STEP = 60.0  # s: records up to this far apart are samples, which are averaged first
+_RETURN_PERIODS = (0.1, 0.25, 0.5, 1, 1.5, 2, 3, 5, 10, 20, 50, 100)  # years
+EXTREME_METHODS = {"gumbel": "all records", "storms": "independent storms", "annual": "annual maxima"}
 
 
 @dataclasses.dataclass
-class Analysis:
+class MastAnalysis:
     report: Report
     level: float | None
     shear_heights: list[float] | None
@@ -33,13 +28,14 @@ class Analysis:
     latitude: float | None
     window: float
     threads: int | None
+    progress: Progress | None
 
     def screen(self, series: xr.Dataset, shadows: Any) -> xr.Dataset:
         series = mast.screen(series, shadows=shadows)
         self.report.tables["screening"] = series[["screened_count"]].drop_attrs(deep=False)
         counts = series["screened_count"].sum("screened_variable").to_series()
         found = ", ".join(f"{count} {test.replace('_', ' ')}" for test, count in counts.items() if count)
-        print(f"values removed by the screening: {found or 'none'}")
+        self.report.note(f"values removed by the screening: {found or 'none'}")
         return series
 
     def run(self, series: xr.Dataset) -> None:
@@ -49,8 +45,8 @@ class Analysis:
             with_data(series, "wind_speed", self.shear_heights)
         step = interval(series) if series.sizes["time"] > 1 else np.inf
         means = series
-        if step <= _SAMPLES:
-            print("the statistics are those of 10-minute means")
+        if step <= _SAMPLE_STEP:
+            self.report.note("the statistics are those of 10-minute means")
             means = mast.average(series)
         self._climate(means)
         self._profile(means)
@@ -59,13 +55,13 @@ class Analysis:
         if "wave_height" in means:
             with self.report.attempt("wave heights"):
                 self.report.tables["waves"] = mast.fit_wave_height(means, height=self.level)
-        if step <= _FAST:
+        if step <= _GUST_STEP:
             self._events(series)
             if all(name in series for name in "uvw"):
                 self._sonic(series)
 
     def _figure(self, name: str, *results: Any, **options: Any) -> None:
-        self.report.figures[name] = functools.partial(_draw, name, *results, **options)
+        self.report.add_figure(name, name, *results, **options)
 
     def _climate(self, series: xr.Dataset) -> None:
         tables, attempt = self.report.tables, self.report.attempt
@@ -96,17 +92,6 @@ class Analysis:
                 )
         tables["summary"] = summary
         tables["availability"] = mast.availability(with_data(series, "wind_speed"), by="month").to_dataset()
-        columns = {
-            "availability": ("available", ".1%"),
-            "wind_speed": ("mean (m/s)", ".2f"),
-            "wind_speed_max": ("highest", ".2f"),
-            "wind_direction": ("direction", ".0f"),
-            "weibull_scale": ("Weibull A", ".2f"),
-            "weibull_shape": ("k", ".2f"),
-            "intensity_at_15": ("TI at 15 m/s", ".3f"),
-        }
-        cups = summary["availability"].where(summary["record_count"] > 0)
-        show(summary.assign(availability=cups), columns, most=20)
 
     def _profile(self, series: xr.Dataset) -> None:
         tables, heights = self.report.tables, self.shear_heights
@@ -116,26 +101,21 @@ class Analysis:
             exponents = mast.shear_exponents(series, heights=heights)
             tables["shear_by_speed"] = mast.binned(exponents, speed, width=2)
             self._figure("shear", shear, exponents)
-            low, high = shear["height"].values[[0, -1]]
-            print(
-                f"shear exponent {float(shear['shear_exponent']):.3f} from {low:g} to {high:g} m, "
-                f"roughness length {float(shear['roughness_length']):.2g} m"
-            )
             if "wind_direction" in series:
                 tables["shear_by_sector"] = mast.shear(series, heights=heights, by="sector")
-        if _levels(series, "wind_direction") > 1:
+        if _level_count(series, "wind_direction") > 1:
             with self.report.attempt("veer"):
                 tables["veer"] = mast.binned(mast.veer(series), speed, width=2)
 
     def _stability(self, series: xr.Dataset) -> None:
-        tables, thermometers = self.report.tables, _levels(series, "air_temperature")
+        tables, thermometers = self.report.tables, _level_count(series, "air_temperature")
         if thermometers > 1:
             with self.report.attempt("inversions"):
                 tables["inversions"] = mast.inversions(series).drop_dims("time")
         with self.report.attempt("stability classes"):
             cup = at_level(series, "wind_speed", self.level)
             speed = cup["wind_speed"].isel(height=0, drop=True)
-            if _levels(series, "obukhov_length"):
+            if _level_count(series, "obukhov_length"):
                 sonic = with_data(series, "obukhov_length")["height"].values
                 z = sonic[np.nan_to_num(np.abs(sonic - cup["height"].values)).argmin()]
                 length = speed.copy(data=nearest(series, "obukhov_length", np.array([z]))[:, 0])
@@ -145,12 +125,8 @@ class Analysis:
                 measure = "the bulk Richardson number"
             else:
                 return
-            tables["speed_by_stability"] = table = mast.binned(speed, classes)
-            counts = table["record_count"].to_series()
-            shares = ", ".join(
-                f"{n / counts.sum():.0%} {name.replace('_', ' ')}" for name, n in counts.items() if n
-            )
-            print(f"stability by {measure}: {shares or 'unknown'}")
+            tables["speed_by_stability"] = mast.binned(speed, classes)
+            self.report.attrs["stability_measure"] = measure
             if "shear" in tables:
                 tables["shear_by_stability"] = mast.shear(series, heights=self.shear_heights, by=classes)
 
@@ -160,25 +136,15 @@ class Analysis:
             self.report.skipped.append("no return levels: the record is shorter than 30 days")
             return
         results = {}
-        for method, words in _METHODS.items():
+        for method, words in EXTREME_METHODS.items():
             with self.report.attempt(f"return levels from {words}"):
                 results[method] = mast.extreme_wind(
-                    series, method=method, height=self.level, return_periods=_PERIODS
+                    series, method=method, height=self.level, return_periods=_RETURN_PERIODS
                 )
-        if not results:
-            return
-        z = float(next(iter(results.values()))["height"])
-        rows = [["50-year wind" + (f" at {z:g} m" if np.isfinite(z) else ""), "m/s", "95 % interval"]]
         for method, result in results.items():
             self.report.tables[f"extremes_{method}"] = result.drop_dims("extreme")
-            level, low, high = (
-                float(result[f"return_level{end}"].sel(return_period=50)) for end in ("", "_lower", "_upper")
-            )
-            rows.append(
-                [_METHODS[method], f"{level:.1f}", f"{low:.1f} to {high:.1f}" if np.isfinite(low) else "-"]
-            )
-        print_table(rows)
-        self._figure("return_levels", *results.values())
+        if results:
+            self._figure("return_levels", *results.values())
 
     def _events(self, series: xr.Dataset) -> None:
         z = float(at_level(series, "wind_speed", self.level)["height"][0])
@@ -190,22 +156,16 @@ class Analysis:
             "coherent_gusts": mast.find_coherent_gusts,
         }
         for name, search in searches.items():
-            with self.report.attempt(words := name.replace("_", " ")):
+            with self.report.attempt(name.replace("_", " ")):
                 self.report.tables[name] = found = search(series, threads=self.threads)
-                self.report.tables[f"{name}_per_year"] = table = mast.event_frequencies(found, turbine)
-                self.report.figures[name] = functools.partial(
-                    _draw, "events", found, turbine, height=self.level
-                )
+                self.report.tables[f"{name}_per_year"] = mast.event_frequencies(found, turbine)
+                self.report.add_figure(name, "events", found, turbine, height=self.level)
                 self.report.tables[name] = found.drop_dims("height")
-                print(
-                    f"{words}: {int(table['event_count'].sum())}, "
-                    f"of which {int(table['exceedance_count'].sum())} exceed the standard's"
-                )
 
     def _sonic(self, series: xr.Dataset) -> None:
         tables, attempt = self.report.tables, self.report.attempt
-        with attempt("fluxes"), progress_bar("fluxes") as progress:
-            tables["fluxes"] = fluxes = mast.fluxes(series, self.window, progress=progress)
+        with attempt("fluxes"):
+            tables["fluxes"] = fluxes = mast.fluxes(series, self.window, progress=stage(self.progress, 0, 3))
             if self.latitude is not None:
                 fluxes["neutral_layer_height"] = mast.boundary_layer_height(
                     fluxes["friction_velocity"], latitude=self.latitude
@@ -214,34 +174,28 @@ class Analysis:
             return
         if fluxes["friction_velocity"].isnull().all():
             self.report.skipped.append(
-                "no fluxes: no window on the clock has 90 % of its samples; try another --window"
+                f"no fluxes: no window on the clock has 90 % of its samples; try another {named('window')}"
             )
             return
-        columns = {
-            "friction_velocity": ("median u* (m/s)", ".3f"),
-            "sigma_u_ratio": ("σu/u*", ".2f"),
-            "sigma_v_ratio": ("σv/u*", ".2f"),
-            "sigma_w_ratio": ("σw/u*", ".2f"),
-            "kinematic_heat_flux": ("w'T' (K m/s)", ".4f"),
-            "stability_parameter": ("z/L", ".3f"),
-        }
-        show(fluxes.median("time"), columns)
-        with attempt("integral scales"), progress_bar("integral scales") as progress:
+        with attempt("integral scales"):
             sections = max(1, round(self.window / 900))
             tables["integral_scales"] = mast.integral_scales(
-                series, self.window, sections=sections, progress=progress
+                series, self.window, sections=sections, progress=stage(self.progress, 1, 3)
             )
-        with attempt("spectra"), progress_bar("spectra") as progress:
+        with attempt("spectra"):
             spectra = mast.spectra(
-                series, self.window, sections=max(1, round(self.window / 600)), progress=progress
+                series,
+                self.window,
+                sections=max(1, round(self.window / 600)),
+                progress=stage(self.progress, 2, 3),
             )
             tables["spectral_fits"] = spectra.drop_dims("sonic_frequency")
             tables["spectra"] = spectra[["normalised_spectrum", "kaimal_spectrum"]]
             self._figure("sonic_spectra", spectra, height=self.level)
-        if _levels(series, "wind_speed") > 1:
+        if _level_count(series, "wind_speed") > 1:
             with attempt("eddy tilt"):
                 tables["eddy_tilt"] = mast.eddy_tilt(series)
 
 
-def _levels(series: xr.Dataset, name: str) -> int:
+def _level_count(series: xr.Dataset, name: str) -> int:
     return int(np.isfinite(values(series, name)).any(axis=0).sum()) if name in series else 0
