@@ -29,6 +29,7 @@ nav:
       - sodars.md
   - Reference:
       - command-line.md
+      - campaign.md
       - conventions.md
       - limits.md
       - validation.md

@@ -10,6 +10,7 @@ if _typing.TYPE_CHECKING:
     from ._describe import describe_rays as describe_rays
     from ._describe import flag_shares as flag_shares
     from ._describe import time_span as time_span
+    from ._dual_doppler import dual_doppler
     from ._info import info
     from ._mast import mast
     from ._mast_analysis import EXTREME_METHODS as EXTREME_METHODS
@@ -19,6 +20,7 @@ if _typing.TYPE_CHECKING:
     from ._outputs import write_result as write_result
     from ._plan import check_plan_options as check_plan_options
     from ._plan import plan
+    from ._reading import UTC_OFFSET as UTC_OFFSET
     from ._simulate import blind_lidars as blind_lidars
     from ._simulate import simulate
     from ._simulate import simulate_files as simulate_files
@@ -31,11 +33,13 @@ _HOMES = {
     "EXTREME_METHODS": "_mast_analysis",
     "NETCDF": "_outputs",
     "TABLES": "_outputs",
+    "UTC_OFFSET": "_reading",
     "blind_lidars": "_simulate",
     "check_outputs": "_outputs",
     "check_plan_options": "_plan",
     "describe_files": "_contents",
     "describe_rays": "_describe",
+    "dual_doppler": "_dual_doppler",
     "flag_shares": "_describe",
     "info": "_info",
     "mast": "_mast",
@@ -50,7 +54,7 @@ _HOMES = {
     "write_result": "_outputs",
 }
 
-__all__ = ["info", "mast", "plan", "simulate", "sodar", "structures"]
+__all__ = ["dual_doppler", "info", "mast", "plan", "simulate", "sodar", "structures"]
 
 
 def __getattr__(name: str) -> _typing.Any:

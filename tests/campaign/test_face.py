@@ -13,7 +13,7 @@ from lidarcore._base import units
 from lidarcore.cli._app import app
 
 COMMANDS = typer.main.get_command(app).commands
-FUNCTIONS = ["info", "mast", "plan", "simulate", "sodar", "structures"]
+FUNCTIONS = ["dual_doppler", "info", "mast", "plan", "simulate", "sodar", "structures"]
 RENAMED = {"files": "paths", "column": "columns", "mast_column": "mast_columns"}
 ANY_UNIT = units.Quantity(units.LENGTH | units.TIME | units.SPEED | units.FREQUENCY | units.SHARE)
 

@@ -380,20 +380,23 @@ def configuration():
     return "run.toml"
 
 
-def saved(make):
-    def save():
-        io.write_netcdf(make(), "input.nc")
-        return "input.nc"
-
-    return save
+def saved(result, path="input.nc"):
+    io.write_netcdf(result, path)
+    return path
 
 
 add(campaign.simulate, given(config=configuration), threads=1)
-add(campaign.mast, given(paths=saved(s.records)), latitude=50.0, window=1800.0)
-add(campaign.sodar, given(paths=saved(s.records)))
-add(campaign.structures, given(paths=saved(s.plane)), duration=-5.0, smoothing=10.0, frame=1)
+add(campaign.mast, lambda: {"paths": saved(s.records())}, latitude=50.0, window=1800.0)
+add(campaign.sodar, lambda: {"paths": saved(s.records())})
+add(campaign.structures, lambda: {"paths": saved(s.plane())}, duration=-5.0, smoothing=10.0, frame=1)
+add(
+    campaign.dual_doppler,
+    lambda: {"lidars": list(map(saved, s.sweeps(), ["a.nc", "b.nc"]))},
+    spacing=50.0,
+    interval=5.0,
+)
 add(campaign.plan, cone=45.0, height=60.0, wind_speed=10.0)
-add(campaign.info, given(paths=saved(s.plane)))
+add(campaign.info, lambda: {"paths": saved(s.plane())})
 
 # Figures
 each([plot.rays, plot.ppi], lambda: {"rays": s.sweeps()[0]})
