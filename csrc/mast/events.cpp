@@ -52,7 +52,8 @@ bool unbroken(const WindRecord& record, Index first, Index last) {
 // The first sample at or after `time`, among those from `first` up to `end`.
 Index first_from(const WindRecord& record, std::int64_t time, Index first, Index end) {
   if (first == end || record.time[first] >= time) return first;
-  // Where it lies if nothing is missing. A search would touch memory that is otherwise never read.
+  // First try where it would lie with no sample missing. A search would touch memory that is otherwise never
+  // read.
   const double steps = std::ceil(static_cast<double>(time - record.time[first]) / record.step);
   const Index guess = first + static_cast<Index>(std::min(steps, static_cast<double>(end - first)));
   if (record.time[guess - 1] < time && (guess == end || record.time[guess] >= time)) return guess;
@@ -72,8 +73,8 @@ void copy_padded(View<const double, 1> values, Index first, Index end, Index siz
 
 double dot(const Row& a, const Row& b) { return std::inner_product(a.begin(), a.end(), b.begin(), 0.0); }
 
-// Takes out the part along the unit vector `other` and scales the rest to length one, which it returns.
-// Nothing but rounding errors left means zero.
+// Removes the part along the unit vector `other`, normalises the rest, and returns the length that it had. If
+// only rounding errors are left, that is zero.
 double orthonormalise(Row& row, const Row& other) {
   const double shared = dot(row, other);
   for (std::size_t k = 0; k < row.size(); ++k) row[k] -= shared * other[k];
@@ -82,9 +83,9 @@ double orthonormalise(Row& row, const Row& other) {
   return length;
 }
 
-// Shifted copies of one shape lie close to the plane of their mean and their drift. A window within an angle
-// of one of them is within that angle plus the shape's own of the plane, so two products a window rule out
-// nearly all windows, and never a gust.
+// The shifted copies of a shape are vectors close to one plane, spanned by their mean and their change with
+// the shift. If a window is within some angle of a shape, it is within that angle plus the shape's own angle
+// of the plane. So two dot products for each window rule out nearly all windows, and never a gust.
 struct Shapes {
   Index count, length, width;
   Row columns;  // (length, width): zero mean and unit length
@@ -122,7 +123,7 @@ struct Shapes {
   }
 };
 
-bool outdoes(const Gust& a, const Gust& b) {
+bool fits_better(const Gust& a, const Gust& b) {
   const double gain = std::abs(a.correlation) - std::abs(b.correlation);
   return gain > 0 || (gain == 0 && a.first < b.first);
 }
@@ -132,7 +133,7 @@ bool is_best(const std::vector<Gust>& matches, Index index, Index length) {
   for (const Index way : {-1, 1}) {
     for (Index other = index + way; other >= 0 && other < std::ssize(matches); other += way) {
       if (std::abs(matches[other].first - match.first) >= length) break;
-      if (outdoes(matches[other], match)) return false;
+      if (fits_better(matches[other], match)) return false;
     }
   }
   return true;
@@ -152,7 +153,7 @@ GustSearch find_gusts(const WindRecord& record, View<const double, 2> shapes, do
   const Index reach = static_cast<Index>(surroundings / record.step) + 2 * length;
   const Index tasks = ceil_div(size, kWindowsPerTask);
   const auto add = LIDARCORE_DISPATCH(mark_and_add);
-  const auto sift_windows = LIDARCORE_DISPATCH(sift);
+  const auto sift_windows = LIDARCORE_DISPATCH(find_candidates);
   const auto project_window = LIDARCORE_DISPATCH(project);
 
   struct Scratch {

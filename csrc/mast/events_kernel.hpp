@@ -1,6 +1,6 @@
 // Most loops here run over whole vectors: the callers pad their buffers with NaN.
 
-// Adds up exactly `count` values, and turns whatever is no speed into NaN.
+// Adds up exactly `count` values, and turns negative and infinite ones into NaN.
 inline Total mark_and_add(double* values, Index count) {
   constexpr int kN = kLanes<double>, kRows = 2;  // two vectors at once hide the latency of the sums
   Vec<double> sum[kRows]{}, number[kRows]{};
@@ -29,8 +29,8 @@ inline Total mark_and_add(double* values, Index count) {
 // `across`. Lanes are neighbouring windows, so all loads are contiguous. It works on the steps from sample to
 // sample, for which single precision is enough however strong the wind, and which are zero for a stuck
 // sensor.
-inline Index sift(const double* values, Index windows, Index length, const float* along, const float* across,
-                  float bound, float* steps, std::int32_t* passed) {
+inline Index find_candidates(const double* values, Index windows, Index length, const float* along,
+                             const float* across, float bound, float* steps, std::int32_t* passed) {
   constexpr int kN = kLanes<float>, kRows = 2;
   const Index size = round_up(windows, kRows * kN) + length;
   for (Index i = 1; i < size; ++i) steps[i] = static_cast<float>(values[i] - values[i - 1]);

@@ -49,8 +49,8 @@ struct Fit {
   bool noise_is_known;
 };
 
-// A ray's way over the grid. It steps along the axis that it follows more closely, and looks across the
-// other.
+// A ray's path over the grid. The search steps along the grid axis that is closer to the ray's direction, and
+// at each step tests a few cells along the other axis.
 struct Track {
   double spacing, radius;
   double step_start, side_start;  // the first node, seen from the ray's start
@@ -106,7 +106,7 @@ std::int32_t gates_up_to(View<const double, 2> ranges, Index ray, double range) 
   return static_cast<std::int32_t>(low);
 }
 
-// Of the ray from (x, y) along a unit vector, between two distances.
+// The track of the ray from (x, y) along a unit vector, between two distances.
 Track track_of(const CellGrid& grid, double x, double y, double east, double north, double from, double to) {
   const bool by_rows = std::abs(north) > std::abs(east);
   const Index steps = by_rows ? grid.rows : grid.columns, sides = by_rows ? grid.columns : grid.rows;
@@ -138,8 +138,8 @@ Track track_of(const CellGrid& grid, double x, double y, double east, double nor
   return t;
 }
 
-// An interval may be long, so Ctrl-C is looked for within it. Only the calling thread may do so; it tells the
-// others.
+// An interval may be long, so Ctrl-C is checked for within it. Only the calling thread may check, and it
+// tells the others.
 class Interruption {
  public:
   explicit Interruption(const Execution& execution) : execution_(execution) {}

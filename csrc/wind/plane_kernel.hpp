@@ -75,8 +75,8 @@ inline Vec<double> angle_of(Vec<double> cosine) {
   return cosine < 0 ? 180 - angle : angle;
 }
 
-// The cosine of the angle between two lidars' mean beams: of the pairs within the limits if there are any,
-// the one nearest a right angle. NaN without a pair.
+// The cosine of the crossing angle between two lidars' mean beams. It is that of the pair nearest a right
+// angle, preferring pairs within the limits. It is NaN if there is no pair.
 inline Vec<double> crossing_cosine(const Heading* headings, Index stride, const Fit& fit) {
   Vec<double> best = splat(kNaN<double>), best_rank = splat(3.0);
   for (Index first = 0; first < fit.lidars; ++first) {
@@ -121,7 +121,7 @@ inline void solve_block(const CellSums* cells, const Heading* headings, Index st
     // The covariance is M^-1 N M^-1, with the spread as N.
     const Doubles p = a * nxx + b * nxy, q = a * nxy + b * nyy, r = b * nxx + c * nxy, s = b * nxy + c * nyy;
     Doubles variance = splat(1.0);
-    if (!fit.noise_is_known) {  // white noise leaves the cost its variance times (sum of g - tr M^-1 N)
+    if (!fit.noise_is_known) {  // the expected cost is the noise variance times (sum of g - tr M^-1 N)
       const Doubles cost = squares - u * right_x - v * right_y, freedom = weight - p - s;
       variance = (count > 2) & (freedom > 1e-9 * weight) ? (cost > 0 ? cost : 0) / freedom : gap;
     }

@@ -31,7 +31,7 @@ namespace lidarcore::profile {
 namespace {
 
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
-constexpr double kSingular = 1e6;  // a condition number beyond which rounding decides
+constexpr double kSingular = 1e6;  // beyond this condition number, the solution is mostly rounding error
 
 struct Normal {
   double xx, yy, zz, xy, xz, yz;  // the matrix
@@ -96,7 +96,7 @@ Solution refit(std::vector<Value>& values, Index kept, Index unknowns) {
 // With fewer values than this, some of any pure noise would fit well by chance.
 Index fewest_kept(Index count, Index unknowns) { return std::max(unknowns + 4, ceil_div(7 * count, 10)); }
 
-// Whether the plain fit leaves room for an outlier, which in a small scan hides by pulling the fit along.
+// Whether there could be an outlier. In a small scan, one can hide by pulling the plain fit towards itself.
 bool is_suspect(const Solution& s, double greatest_square, Index unknowns, const Limits& limits) {
   const auto count = static_cast<Index>(s.count);
   if (limits.outlier_limit == kInfinity || s.condition == kInfinity) return false;
@@ -108,7 +108,7 @@ bool is_suspect(const Solution& s, double greatest_square, Index unknowns, const
 }
 
 // Trims to the values that fit best, since outliers mask one another in a plain fit. Then takes back every
-// value that the fit to the others predicts well enough, until no more come.
+// value that the fit to the others predicts well enough, until none is added.
 Solution fit_robustly(std::vector<Value>& values, Index unknowns, const Limits& limits) {
   constexpr int kMostTrims = 8;
   const Solution plain = refit(values, std::ssize(values), unknowns);
@@ -153,7 +153,7 @@ void write(const Solution& s, double valid, const Scan& scan, const Limits& limi
            Index index, Index level) {
   const double spare = s.count - scan.unknowns;
   const Index rays = scan.stop - scan.first;
-  // Without a value to spare, noise fits perfectly. That is allowed only if the scan has no ray to spare.
+  // With as many values as unknowns, even noise fits perfectly. Allow that only if the scan has no more rays.
   const bool enough = spare >= (rays > scan.unknowns ? 1 : 0) && valid >= limits.min_valid * rays;
   const bool solved = s.condition < kInfinity;
   const double residual = solved ? std::sqrt(s.squares / s.weight) : kNaN<double>;
@@ -249,7 +249,7 @@ template void fit(View<const double, 2>, View<const double, 2>, View<const doubl
 void mark_returns(std::span<const double> azimuth, double tolerance, std::span<bool> starts) {
   require(azimuth.size() == starts.size(), "each ray needs an azimuth");
   require(tolerance >= 0.5 && tolerance <= 90, "the tolerance must be between 0.5 and 90 degrees");
-  // The stops of a scan are more than half a degree apart, so each has a slot of its own.
+  // Azimuths that count as different are over half a degree apart, so each gets its own slot.
   constexpr int kSlots = 720;
   struct Stop {
     Index scan = -1;

@@ -23,10 +23,10 @@ double lagged_product(const std::vector<double>& values, Index lag) {
   return sums[0] + sums[1] + sums[2] + sums[3];
 }
 
-// Sums the autocovariance up to its first zero. Removing the mean lowers each product by the very variance
-// that is sought, hence the divisor. `deviation` and `present` are zero in gaps; both are overwritten.
+// Sums the autocovariance up to its first zero. Removing the mean lowers each product by the variance of the
+// mean, which the divisor corrects for. `deviation` and `present` are zero in gaps; both are overwritten.
 double variance_of_mean(std::vector<double>& deviation, std::vector<double>& present, double count) {
-  // Sums of neighbours have the same total, and keep the cost of a long window linear in its length.
+  // Adding up neighbouring rows keeps the total, and makes the cost of a long window linear in its length.
   constexpr Index kMostRows = 512;
   const Index rows = std::ssize(deviation), block = ceil_div(rows, kMostRows);
   if (block > 1) {
@@ -53,10 +53,10 @@ double median(std::vector<float>& values) {
   return values.size() % 2 == 1 ? *middle : (double{*middle} + *std::max_element(values.begin(), middle)) / 2;
 }
 
-bool is_outlier(float value, std::vector<float>& window, double least, double limit) {
+bool is_outlier(float value, std::vector<float>& window, double min_deviation, double limit) {
   constexpr double kSigmaPerMedianDeviation = 1.4826;
   const double centre = median(window), deviation = std::abs(value - centre);
-  if (deviation <= least) return false;
+  if (deviation <= min_deviation) return false;
   for (float& other : window) other = std::abs(other - centre);
   return deviation > limit * kSigmaPerMedianDeviation * median(window);
 }
@@ -101,23 +101,24 @@ void moments(View<const double, 2> series, std::span<const Index> first, std::sp
   });
 }
 
-void mark_outliers(View<const float, 2> series, std::span<const Index> stretch, Index reach, double least,
-                   double limit, View<bool, 2> outlier, const Execution& execution) {
+void mark_outliers(View<const float, 2> series, std::span<const Index> segment, Index half_width,
+                   double min_deviation, double limit, View<bool, 2> outlier, const Execution& execution) {
   const Index rows = series.shape[0], columns = series.shape[1];
-  require(std::ssize(stretch) == rows && outlier.shape == series.shape, "the shapes do not agree");
-  require(reach >= 1 && (columns < 2 || series.stride[1] == 1),
+  require(std::ssize(segment) == rows && outlier.shape == series.shape, "the shapes do not agree");
+  require(half_width >= 1 && (columns < 2 || series.stride[1] == 1),
           "rows must be contiguous, and the reach positive");
-  const Index work_per_row = (2 * reach + 1) * (columns + 1), batch = ceil_div(kWorkPerTask, work_per_row);
-  const auto margin = static_cast<float>(0.99 * least);
+  const Index work_per_row = (2 * half_width + 1) * (columns + 1),
+              batch = ceil_div(kWorkPerTask, work_per_row);
+  const auto margin = static_cast<float>(0.99 * min_deviation);
   const Execution threads = execution.limited(rows * work_per_row, 16 * kWorkPerTask);
   parallel_for(ceil_div(rows, batch), threads, [&](Index task, int) {
     std::vector<std::int32_t> known(columns), above(columns), below(columns);
     std::vector<float> window;
     for (Index row = task * batch; row < std::min(rows, (task + 1) * batch); ++row) {
       Index first = row, stop = row + 1;
-      while (first > std::max<Index>(0, row - reach) && stretch[first - 1] == stretch[row]) --first;
-      while (stop < std::min(rows, row + reach + 1) && stretch[stop] == stretch[row]) ++stop;
-      // Counting, which vectorises, clears nearly every value without finding a median.
+      while (first > std::max<Index>(0, row - half_width) && segment[first - 1] == segment[row]) --first;
+      while (stop < std::min(rows, row + half_width + 1) && segment[stop] == segment[row]) ++stop;
+      // Counting the neighbours above and below vectorises, and accepts nearly every value without a median.
       for (auto* counts : {&known, &above, &below}) std::ranges::fill(*counts, 0);
       const float* own = &series(row, 0);
       for (Index other = first; other < stop; ++other) {
@@ -136,7 +137,7 @@ void mark_outliers(View<const float, 2> series, std::span<const Index> stretch, 
         for (Index other = first; other < stop; ++other) {
           if (std::isfinite(series(other, i))) window.push_back(series(other, i));
         }
-        outlier(row, i) = !window.empty() && is_outlier(own[i], window, least, limit);
+        outlier(row, i) = !window.empty() && is_outlier(own[i], window, min_deviation, limit);
       }
     }
   });

@@ -23,10 +23,10 @@ struct Moments {
 void moments(View<const double, 2> series, std::span<const Index> first, std::span<const Index> stop,
              const Moments& result, const Execution& execution);
 
-// Marks the values that differ from the median of the rows within `reach` by more than `least`, and by more
-// than `limit` robust standard deviations. Only rows with the same number in `stretch`, which must not
-// decrease, are compared, and it takes three values to tell.
-void mark_outliers(View<const float, 2> series, std::span<const Index> stretch, Index reach, double least,
-                   double limit, View<bool, 2> outlier, const Execution& execution);
+// Marks the values that differ from the median of the rows within `half_width` by more than `min_deviation`,
+// and by more than `limit` robust standard deviations. Only rows with the same number in `segment`, which
+// must not decrease, are compared, and it takes three values to tell.
+void mark_outliers(View<const float, 2> series, std::span<const Index> segment, Index half_width,
+                   double min_deviation, double limit, View<bool, 2> outlier, const Execution& execution);
 
 }  // namespace lidarcore::profile

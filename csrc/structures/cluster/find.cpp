@@ -66,7 +66,7 @@ class Labeller {
     const double threshold =
         origin + mean + rule_.k * std::sqrt(std::max(moments[2] / moments[0] - mean * mean, 0.0));
 
-    // Rounded down, the limit sorts values of type T as the exact one does.
+    // Rounded down to type T, the limit classifies every value as the exact limit does.
     const T sign = rule_.k < 0 ? -1 : 1;
     T limit = static_cast<T>(sign * threshold);
     if (limit > sign * threshold) limit = std::nextafter(limit, -std::numeric_limits<T>::infinity());
@@ -151,8 +151,8 @@ class Labeller {
     for (Id piece = 0; piece < count; ++piece) pieces_.push_back({piece});
   }
 
-  // Hangs a piece on its root.
-  Piece& settle(Id index) {
+  // Path compression: makes the root the piece's parent, and adds up the shifts on the way.
+  Piece& attach_to_root(Id index) {
     Piece& piece = pieces_[index];
     while (pieces_[piece.parent].parent != piece.parent) {
       const Piece& parent = pieces_[piece.parent];
@@ -163,7 +163,7 @@ class Labeller {
 
   // Run b, moved by (x, y) cells, touches run a.
   void join(Id a, Id b, Id x, Id y) {
-    const Piece first = settle(owner_[a]), second = settle(owner_[b]);
+    const Piece first = attach_to_root(owner_[a]), second = attach_to_root(owner_[b]);
     x += first.shift_x - second.shift_x, y += first.shift_y - second.shift_y;
     Piece& root = pieces_[std::min(first.parent, second.parent)];
     Piece& child = pieces_[std::max(first.parent, second.parent)];
@@ -206,7 +206,7 @@ class Labeller {
   void measure(Id* labels) {
     Id count = 0;
     for (Id index = 0; index < std::ssize(pieces_); ++index) {
-      Piece& piece = settle(index);
+      Piece& piece = attach_to_root(index);
       piece.label = piece.parent == index ? ++count : pieces_[piece.parent].label;
     }
     sums_.assign(count, {});

@@ -7,7 +7,7 @@
 namespace lidarcore {
 namespace {
 
-// Least squares for u = a x + b y and v = c x - a y about the centroid. What the data leave open is zero.
+// Least squares for u = a x + b y and v = c x - a y about the centroid. Undetermined coefficients are zero.
 template <class T>
 LinearWind fit_linear(const std::array<View<T, 2>, 2>& wind, const std::array<EvenAxis, 2>& axes,
                       const std::vector<char>& known) {

@@ -56,7 +56,8 @@ void Flow::advance(Particles& particles, double from, double to, const Execution
   bool first = true;
   for (double time = from; time != to && !particles[0].empty();) {
     const double limit = reach(time, to), room = std::abs(limit - time);
-    // A limit that is only a bound on the step need not be met exactly, unlike an end or a kink.
+    // A step must land exactly on the end time, and on a snapshot where the wind is linear in time. Other
+    // limits only bound it.
     const bool must_meet = limit == to || longest_span() == 1;
     const double parts = must_meet ? std::ceil(room / step_ / 1.05) : room / step_;
     const double end = parts <= 1 ? limit : time + (limit - time) / parts, size = std::abs(end - time);
@@ -66,7 +67,7 @@ void Flow::advance(Particles& particles, double from, double to, const Execution
     const double error = std::max(report.error / tolerance_, report.exit_error / kExitTolerance);
     const double excess = std::max(std::pow(error, 0.2), report.move / longest_move());
     const double proposal = size * std::clamp(0.9 / excess, 0.1, 5.0);
-    // A step that was cut short says nothing against a longer one.
+    // A step that a limit shortened must not reduce the size of the next one.
     step_ = proposal > size ? std::max(proposal, step_) : proposal;
     if (excess > 1) continue;
     for (int a = 0; a < dimensions(); ++a) particles[a].swap(next_[a]);

@@ -38,7 +38,7 @@ inline constexpr double kRounding = 1e-6;
 // The worst of a step over all particles, in cells.
 struct StepReport {
   double error = 0;
-  double exit_error = 0;  // of the particles that left the data, which only need to have left it for sure
+  double exit_error = 0;  // of particles that left the data, for which a looser tolerance holds
   double move = 0;        // the step times the speed at its start
 
   void merge(const StepReport& other);
@@ -54,7 +54,7 @@ class Flow {
 
   virtual int dimensions() const = 0;
 
-  // Whether the flow makes up a wind for gaps, and if so where it has data.
+  // Whether the flow fills gaps with a wind of its own, and if so where it has data.
   virtual bool fills_gaps() const { return false; }
   virtual bool has_data(double /*time*/, double /*x*/, double /*y*/) const { return true; }
 

@@ -34,7 +34,7 @@ double largest_stretch(const Matrix& columns) {
   return mean + 2 * spread * std::cos(std::acos(cosine) / 3);
 }
 
-// A seed's neighbour along an axis. The seed itself stands for one that does not exist.
+// A seed's neighbour along an axis. Where there is none, the seed itself is used.
 struct Neighbour {
   Index offset;     // in the list of particles
   double distance;  // signed
@@ -85,7 +85,7 @@ void write_exponent(const Particles& ends, const SplineGrid& seeds, double durat
   });
 }
 
-Particles sow(const SplineGrid& seeds, int dimensions) {
+Particles seed_particles(const SplineGrid& seeds, int dimensions) {
   const auto& [x, y, z] = seeds.axes;
   Particles particles;
   for (int a = 0; a < dimensions; ++a) particles[a].resize(x.size() * y.size() * z.size());
@@ -105,10 +105,10 @@ struct Cloud {
   Particles particles;
 };
 
-// Members of several clouds, to be integrated together.
-class Party {
+// Particles from several clouds, gathered to be integrated together.
+class ParticleBatch {
  public:
-  explicit Party(int dimensions) : dimensions_(dimensions) {}
+  explicit ParticleBatch(int dimensions) : dimensions_(dimensions) {}
 
   void add(Particles& cloud, Index p) {
     if (std::isnan(cloud[0][p])) return;
@@ -149,8 +149,9 @@ class FlowMap {
     }
   }
 
-  // Moves what the map covers. The rest, beyond the seeds or beside lost ones, join `others`.
-  void apply(Particles& cloud, Party& others, const Execution& execution) const {
+  // Moves the particles that the map covers. Those beyond the seeds or beside lost ones are added to
+  // `others`.
+  void apply(Particles& cloud, ParticleBatch& others, const Execution& execution) const {
     const Index total = std::ssize(cloud[0]), dimensions = std::ssize(shifts_);
     const std::vector<double> level(kChunk, height_);
     std::vector<std::vector<Index>> left(ceil_div(total, kChunk));
@@ -209,38 +210,38 @@ void ftle(Flow& flow, const SplineGrid& seeds, std::span<const double> starts, d
   std::vector<Index> order(starts.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, {}, [&](Index k) { return sign * starts[k]; });
-  const double hair = 1e-9 * std::abs(duration);  // an end and a start that differ by rounding are one time
+  const double epsilon = 1e-9 * std::abs(duration);  // times that differ only by rounding are equal
 
   std::deque<Cloud> clouds;
-  Party party(dimensions);
+  ParticleBatch batch(dimensions);
   double time = 0;
   for (auto waiting = order.begin(); waiting != order.end() || !clouds.empty();) {
     if (clouds.empty()) time = starts[*waiting];
     bool fresh = false;
-    for (; waiting != order.end() && sign * (starts[*waiting] - time) <= hair; ++waiting, fresh = true)
-      clouds.push_back({*waiting, sow(seeds, dimensions)});
+    for (; waiting != order.end() && sign * (starts[*waiting] - time) <= epsilon; ++waiting, fresh = true)
+      clouds.push_back({*waiting, seed_particles(seeds, dimensions)});
     double until = starts[clouds.front().start] + duration;
     if (waiting != order.end() && sign * (starts[*waiting] - until) < 0) until = starts[*waiting];
 
     if (clouds.size() == 1) {
       flow.advance(clouds.front().particles, time, until, execution);
     } else if (reuse) {
-      const Particles sown = sow(seeds, dimensions);
+      const Particles sown = seed_particles(seeds, dimensions);
       Particles moved = sown;
       flow.advance(moved, time, until, execution);
       const FlowMap<T> map(seeds, sown, moved, execution);
       for (std::size_t k = 0; k + fresh < clouds.size(); ++k)
-        map.apply(clouds[k].particles, party, execution);
+        map.apply(clouds[k].particles, batch, execution);
       if (fresh) clouds.back().particles = std::move(moved);
     } else {
       for (Cloud& cloud : clouds) {
-        for (Index p = 0; p < std::ssize(cloud.particles[0]); ++p) party.add(cloud.particles, p);
+        for (Index p = 0; p < std::ssize(cloud.particles[0]); ++p) batch.add(cloud.particles, p);
       }
     }
-    party.advance(flow, time, until, execution);
+    batch.advance(flow, time, until, execution);
     time = until;
 
-    for (; !clouds.empty() && sign * (starts[clouds.front().start] + duration - time) <= hair;
+    for (; !clouds.empty() && sign * (starts[clouds.front().start] + duration - time) <= epsilon;
          clouds.pop_front()) {
       const auto& [start, ends] = clouds.front();
       (dimensions == 2 ? write_exponent<2, T> : write_exponent<3, T>)(ends, seeds, duration, exponent[start],

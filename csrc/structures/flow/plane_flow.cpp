@@ -79,7 +79,7 @@ bool PlaneFlow<T>::has_data(double time, double x, double y) const {
   return std::isfinite(data_[0](k, node[1], node[0])) && std::isfinite(data_[1](k, node[1], node[0]));
 }
 
-// The stages lie up to half a step apart, and must not jump what a gap spoils.
+// The stages lie up to half a step apart, and must not skip over the cells that a gap makes NaN.
 template <class T>
 double PlaneFlow<T>::longest_move() const {
   return !near_gaps_ ? HUGE_VAL : options_.cubic ? 4 : 2;
@@ -97,8 +97,8 @@ bool PlaneFlow<T>::is_empty(Index snapshot) {
   return empty_[snapshot] == 1;
 }
 
-// Lagrange's weights. The polynomial stays clear of empty snapshots, and of crowded ones beside a long pause,
-// whose differences it would amplify.
+// Lagrange's weights. The polynomial leaves out empty snapshots. It also leaves out closely spaced ones
+// beside a long pause, whose differences it would amplify.
 template <class T>
 auto PlaneFlow<T>::shares(double time) -> std::vector<Share> {
   if (times_.size() == 1) return {{0, 1}};
@@ -252,7 +252,7 @@ StepReport PlaneFlow<T>::attempt(const Particles& now, Particles& next, double f
   }
   Step step{.axes = axes_,
             .row = row_,
-            .endless = options_.smoothing > 0,
+            .unbounded = options_.smoothing > 0,
             .first = first,
             .size = to - from,
             .slabs = {},

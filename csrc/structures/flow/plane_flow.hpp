@@ -41,7 +41,7 @@ class PlaneFlow : public Flow {
   struct Step {
     std::array<EvenAxis, 2> axes;
     Index row;  // of a slab
-    bool endless, first;
+    bool unbounded, first;
     double size;
     Slab slabs[dormand_prince::kStages];
     const double* now[2];

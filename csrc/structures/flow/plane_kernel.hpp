@@ -45,14 +45,14 @@ void add_up(int terms, const T* const* from, const T* weights, Index begin, Inde
   }
 }
 
-// The whole number below x. At a whole x it may be x - 1, which names the same point of a spline.
+// The floor of x. For a whole x it may be x - 1, which gives the same value of a spline.
 template <class T>
 [[gnu::always_inline]] inline Vec<T> whole_part(Vec<T> x) {
   constexpr T kShift = sizeof(T) == 4 ? T(0x1.8p23) : T(0x1.8p52);
   return ((x - T(0.5)) + kShift) - kShift;
 }
 
-// These two pass over a NaN in x.
+// These two ignore a NaN in x.
 template <class V>
 [[gnu::always_inline]] inline V at_least(V x, V low) {
   return x > low ? x : low;
@@ -168,7 +168,7 @@ class Block {
     using Whole = Vec<std::int32_t, kN>;
     const auto along = [&](int a, const auto& use) __attribute__((always_inline)) {
       const EvenAxis& axis = step_.axes[a];
-      const T nodes = T(axis.size), per_node = 1 / nodes, beyond = step_.endless ? 0 : kOvershoot;
+      const T nodes = T(axis.size), per_node = 1 / nodes, beyond = step_.unbounded ? 0 : kOvershoot;
       const bool periodic = axis.periodic;
       const V last = splat<T>(periodic ? nodes - 1 : nodes - 2);
       for (Index p = 0; p < padded_; p += kN) {
@@ -240,7 +240,7 @@ class Block {
         move[a] = moved<kStages - 1>(a, p, size) + T(0) * sum;  // lost if any stage met a gap
         error = at_least(magnitude(sum * size) - T(dormand_prince::kRounding) * magnitude(move[a]), error);
         fastest = at_least(magnitude(load(wind_[0][a] + p)), fastest);
-        if (step_.endless || step_.axes[a].periodic) continue;
+        if (step_.unbounded || step_.axes[a].periodic) continue;
         const T half = T(step_.axes[a].size) / 2;
         const V from = load(cell_[a] + p) + load(offset_[a] + p) + (T(0.5) - half);
         outside = at_least(at_least(magnitude(from), magnitude(from + move[a])) - half, outside);

@@ -35,7 +35,7 @@ Section section(View<const double, 2> f, const std::array<EvenAxis, 2>& axes, In
   const double yy = (f(south, i) - 2 * centre + f(north, i)) / (dy * dy);
   const double xy = (f(north, east) - f(north, west) - f(south, east) + f(south, west)) / (4 * dx * dy);
   const double curvature = (xx + yy) / 2 - std::hypot((xx - yy) / 2, xy);
-  // A bend that the rounding of float32 could make is none.
+  // Ignore a curvature that the rounding of float32 could cause.
   if (!(std::isfinite(curvature) && curvature * dx * dy < -1e-6 * std::abs(centre))) return {};
   // Where the map bends up more than down, it is the flank of a ridge or a valley.
   if (xx + yy > 0) return {};
@@ -86,7 +86,7 @@ std::vector<Ridge> find_ridges(View<const double, 2> values, const std::array<Ev
     for (int a = 0; a < 2 && near.curvature < 0; ++a) {
       const Index i2 = a == 0 ? beside(axes[0], i, 1) : i, j2 = a == 1 ? beside(axes[1], j, 1) : j;
       const Section& far = sections[j2 * nx + i2];
-      // A normal's sign is arbitrary, and where it turns by over 45 degrees in a cell it means nothing.
+      // A normal's sign is arbitrary. A normal that turns by over 45 degrees within a cell is unreliable.
       const double alignment = near.normal[0] * far.normal[0] + near.normal[1] * far.normal[1];
       if (!(far.curvature < 0) || alignment * alignment < 0.5) continue;
       if ((near.slope > 0) == ((far.slope > 0) != (alignment < 0))) continue;

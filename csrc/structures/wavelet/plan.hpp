@@ -23,7 +23,7 @@ struct Pyramid {
   std::vector<Gap> gaps;
 };
 
-// What one thread needs besides.
+// One thread's scratch memory.
 template <class T>
 struct Scratch {
   static constexpr Index kStride = 2 * (kPiece + 144);

@@ -9,7 +9,7 @@ namespace lidarcore::wavelet {
 namespace {
 
 constexpr Index kTask =
-    Index{1} << 21;  // coefficients: several huge pages, so that threads fault in their own
+    Index{1} << 21;  // coefficients: several huge pages, so that each thread touches its own
 
 template <class T>
 struct Part {

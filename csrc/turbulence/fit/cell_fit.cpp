@@ -12,15 +12,15 @@ namespace lidarcore {
 namespace {
 
 constexpr double kFloor = 1e-3;      // of the raw variance
-constexpr double kRounding = 1e-10;  // m2 s-2: what single precision leaves of a uniform wind
-constexpr double kLeastGain = 11;    // noise alone gains more in under 1 % of cases
+constexpr double kRounding = 1e-10;  // m2 s-2: the variance that rounding to float gives a uniform wind
+constexpr double kLeastGain = 11;    // likelihood-ratio test: pure noise exceeds it in under 1 % of cases
 constexpr double kLeastCoefficients = 24;
 constexpr Index kLeastBands = 4;
-// Standard errors beyond which a result says nothing. Twice each is a factor of 4, a factor of 3, and 30 % of
-// the point variance.
+// The largest standard errors at which a result counts as determined. Two standard errors are then a factor
+// of 4 in the outer scale, a factor of 3 in the dissipation rate, and 30 % of the point variance.
 constexpr double kWidestScale = 0.693, kWidestDissipation = 0.55, kWidestCorrection = 0.15;
 constexpr double kDoubtfulScale = 0.693;  // a factor of 2
-constexpr double kHarmlessGaps = 0.003;   // bridging this share changes no band by much more
+constexpr double kHarmlessGaps = 0.003;   // below this share of gaps, their effect on the bands is ignored
 constexpr double kLargestMisfit = 0.15;
 
 struct Error {
@@ -192,7 +192,7 @@ class CellFit {
     return sum_error(terms);
   }
 
-  // Its variance if the model holds and the series are independent.
+  // The variance of that sum if the model holds and the series are independent.
   double model_variance(const std::vector<double>& weights, std::span<const double> expected) const {
     double sum = 0;
     for (Index b = 0; b < std::ssize(weights); ++b)
@@ -200,8 +200,8 @@ class CellFit {
     return sum / complete_;
   }
 
-  // Compares measured and expected power in runs of bands wide enough for a normal error.
-  void judge(std::span<const double> expected) {
+  // Compares measured and expected power, in groups of bands wide enough for their errors to be Gaussian.
+  void test_goodness_of_fit(std::span<const double> expected) {
     const Index bands = std::ssize(expected);
     const double total = std::reduce(data_.count.begin(), data_.count.end());
     double misfit = 0, chance = 0, runs = 0;
@@ -230,7 +230,7 @@ class CellFit {
 
   Error error_of(const std::vector<double>& weights, std::span<const double> expected) const {
     constexpr Index kEnoughBins = 12;
-    // Too few series to tell how they are correlated count as one.
+    // With too few series to estimate their correlation, assume that they are fully correlated.
     const double copies = bins_ < 4 ? static_cast<double>(bins_) * dispersion_ : 1;
     const double by_model = bins_ < kEnoughBins ? std::sqrt(copies * model_variance(weights, expected)) : 0;
     if (bins_ < 4) return {by_model, kNormalQuantile * by_model};
@@ -239,11 +239,12 @@ class CellFit {
             std::max(seen.half_width(), kNormalQuantile * by_model)};
   }
 
-  // The likelihood levels off towards large scales, which an interval from its curvature cannot know.
-  bool could_be_endless(const Scoring& scoring, double scale_width) const {
-    Bounds endless = bounds();
-    endless.low[kScale] = endless.high[kScale];
-    Scoring other(data_, endless);
+  // Whether the greatest outer scale fits nearly as well. The likelihood levels off towards large scales, so
+  // an interval from its curvature would miss this.
+  bool scale_is_unbounded(const Scoring& scoring, double scale_width) const {
+    Bounds at_greatest = bounds();
+    at_greatest.low[kScale] = at_greatest.high[kScale];
+    Scoring other(data_, at_greatest);
     other.maximise(options_.max_iterations);
     const double variance = model_variance(scoring.influence({0, 1, 0, 0}), scoring.expected()) * complete_;
     return 2 * (other.cost() - scoring.cost()) * variance < scale_width * scale_width;
@@ -252,7 +253,7 @@ class CellFit {
   void report(const Scoring& scoring) {
     const Parameters& best = scoring.best();
     std::span<const double> expected = scoring.expected();
-    judge(expected);
+    test_goodness_of_fit(expected);
     const double level = std::exp(best[kLevel]), scale = std::exp(best[kScale]);
 
     // The variance, the structure function and the undetrended variance, as means over the groups.
@@ -320,7 +321,7 @@ class CellFit {
     fit_.outer_scale = around(scale, scale_width);
     fit_.integral_scale = around(kIntegralScale * scale, scale_width);
     fit_.variance = around(variance, error_in({1, point[2 * size - 1] / variance, 0, 0}).half_width);
-    if (scale_width > kDoubtfulScale && could_be_endless(scoring, scale_width))
+    if (scale_width > kDoubtfulScale && scale_is_unbounded(scoring, scale_width))
       fit_.outer_scale.upper = fit_.integral_scale.upper = fit_.variance.upper = HUGE_VAL;
   }
 

@@ -50,7 +50,7 @@ Trial try_curve(const Curve& curve, View<const double, 1> measured, double max_v
   return {variance, cost, descent > 0};
 }
 
-// The scan finds the lowest valley whatever the data, and bisection its floor.
+// A grid search over the outer scale brackets the global minimum, and bisection refines it.
 StructureFit fit_one(const StructureModel& model, bool is_covariance, const std::vector<Curve>& scan,
                      View<const double, 1> measured, const FitLimits& limits) {
   Trial best = try_curve(scan[0], measured, limits.max_variance);

@@ -9,7 +9,7 @@
 namespace lidarcore {
 
 struct FitLimits {
-  double least_scale, greatest_scale;  // equal ones fix the outer scale
+  double least_scale, greatest_scale;  // if equal, the outer scale is fixed
   double max_variance;
   int max_iterations;
 };

@@ -26,7 +26,7 @@ SumError sum_error(std::span<const double> terms) {
   }
   const double correlation = squares > 0 ? std::clamp(products / squares + 2 / count, 0.0, 1.0) : 0;
   const double independent = count * (1 - correlation) / (1 + correlation);
-  // Where that is high, little is lost by taking more.
+  // With nearly independent terms, more waves can be used without biasing the variance.
   const int waves = static_cast<int>(std::max(3.0, independent * (correlation < 0.15 ? 0.4 : 0.22)));
 
   // Clenshaw's recurrence, for all waves side by side.

@@ -15,8 +15,8 @@ struct SumError {
   double half_width() const;
 };
 
-// From the terms' slowest cosine waves, which are nearly independent and each have the sum's variance. It
-// takes as many as the terms' correlation time leaves. There must be four terms or more.
+// Estimated from the lowest cosine coefficients of the terms, which are nearly independent and each have the
+// variance of the sum. The more correlated the terms, the fewer are used. There must be four terms or more.
 SumError sum_error(std::span<const double> terms);
 
 }  // namespace lidarcore

@@ -116,7 +116,7 @@ std::vector<TurbulenceFit> fit_likelihood(const Samples& samples, std::span<cons
   std::vector<Models> models(execution.threads, {weighting, options, fixed.get(), point});
   std::vector<TurbulenceFit> fits(cells);
   const auto cell_of = [](const SummedGroup& group) { return group.series->cell; };
-  // A run of cells keeps one thread's models in use.
+  // A thread takes several neighbouring cells at a time, so that it can reuse its models.
   const Index run = std::clamp<Index>(cells / (8 * execution.threads), 1, 32);
   parallel_for(ceil_div(cells, run), execution, [&](Index task, int worker) {
     for (Index cell = task * run; cell < std::min(cells, (task + 1) * run); ++cell) {

@@ -24,7 +24,7 @@ struct SeriesGroup {
 struct LikelihoodOptions {
   bool remove_line = true;
   bool transverse = false;
-  double least_scale = 1, greatest_scale = 2e4;  // equal ones fix the outer scale
+  double least_scale = 1, greatest_scale = 2e4;  // if equal, the outer scale is fixed
   double shortest = 0, longest = HUGE_VAL;       // the half wavelengths to fit, in metres
   double resolution = 0;
   double shared_lags = 0;  // the gate length over the gate spacing, where gates overlap
@@ -55,7 +55,8 @@ struct TurbulenceFit {
       dissipation_rate;
   double valid_fraction = 0;
   std::uint16_t flags = kTooFewData;
-  // At each lag: the structure function less the noise, what the fit expects of it, and of a point sensor's.
+  // At each lag: the measured structure function less the noise, the fitted one, the one that a point sensor
+  // would measure, and the number of pairs.
   std::vector<double> measured, fitted, unfiltered, pairs;
 };
 

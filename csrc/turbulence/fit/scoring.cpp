@@ -86,7 +86,7 @@ bool Scoring::maximise(int max_iterations) {
     at[kScale] = std::lerp(bounds_.low[kScale], bounds_.high[kScale], (start + 0.5) / kStarts);
     data_.turbulence(at[kScale], rows_.value, rows_.slope);
     at_[kScale] = at[kScale];
-    // The turbulence starts from the longest waves, and the noise from the shortest.
+    // The first guess takes the turbulence from the lowest frequencies, and the noise from the highest.
     double measured = data_.floor, modelled = 1e-100;
     for (Index b = 0; b < bands_; ++b) {
       measured += data_.power[b];
@@ -133,7 +133,7 @@ bool Scoring::maximise(int max_iterations) {
       for (int i = 0; i < kParameters; ++i)
         at[i] = std::clamp(from[i] + share * step[i], bounds_.low[i], bounds_.high[i]);
       if (move_to(at) <= before - 0.1 * share * gain) break;
-      if (halving == 20) {  // rounding hides what is left
+      if (halving == 20) {  // any further gain is lost in rounding
         move_to(from);
         return true;
       }

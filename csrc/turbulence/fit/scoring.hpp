@@ -19,13 +19,13 @@ struct BandData {
   std::vector<double> white, shared;
   // Writes the power of turbulence of level 1 in each band, and its derivative by ln L0.
   std::function<void(double log_scale, double* value, double* slope)> turbulence;
-  // Added to measured and expected powers alike, so that bands with next to nothing in them, where no model
-  // is right, do not rule the fit.
+  // Added to measured and expected powers alike, so that nearly empty bands, where no model is right, do not
+  // dominate the fit.
   double floor = 0;
 };
 
 struct Bounds {
-  Parameters low, high;  // equal ones fix a parameter
+  Parameters low, high;  // if equal, the parameter is fixed
 };
 
 using Amplitudes = std::array<double, 3>;  // of the turbulence, the white noise and the shared noise
@@ -51,7 +51,7 @@ class Scoring {
   double cost() const { return cost_; }  // the negative log-likelihood
   // Twice the log-likelihood that the turbulence gains over noise alone.
   double gain_over_noise();
-  // How a function of the parameters with this gradient answers to a change in each band's power.
+  // The derivative, by each band's power, of a function of the parameters that has this gradient.
   std::vector<double> influence(const Parameters& gradient) const;
 
  private:

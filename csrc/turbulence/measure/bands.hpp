@@ -1,9 +1,9 @@
 // What the likelihood fit measures of a series, and what each measure is expected to be.
 //
-// The cosine transform nearly decorrelates a stationary series. Its coefficient 0 is the mean, and with
-// coefficient 1 as a pivot the others are made blind to a straight line too. Their squares, summed in bands,
-// have an expectation that is exactly linear in the covariance, so the fit has no bias from leakage, aliasing
-// or detrending.
+// The cosine transform nearly decorrelates a stationary series. Its coefficient 0 is the mean. Subtracting a
+// multiple of coefficient 1 from each of the others removes a linear trend too. Their squares, summed in
+// bands, have an expectation that is exactly linear in the covariance, so the fit has no bias from leakage,
+// aliasing or detrending.
 #pragma once
 
 #include <span>
@@ -33,7 +33,7 @@ struct Bands {
   std::vector<float> line;            // each coefficient of a straight line, over coefficient 1
   std::vector<Index> edges;           // in coefficients
   std::vector<double> knots;          // lags between which the covariance is interpolated
-  std::vector<double> white, shared;  // the measures of either noise, with unit variance
+  std::vector<double> white, shared;  // the measures of white and of shared noise of unit variance
 
  private:
   std::vector<double> weights_;  // on (knot, measure)

@@ -44,7 +44,7 @@ struct GapEffect {
   std::vector<double> kept, leaked;
 };
 
-// Found by cutting the same gaps into series of that spectrum, with phases from a fixed seed.
+// Found by simulation: the same gaps are cut into series with that spectrum, whose phases have a fixed seed.
 std::vector<GapEffect> gap_effects(const Samples& samples, const Bands& bands, const Rows& rows,
                                    double min_valid, std::span<const double* const> spectra);
 

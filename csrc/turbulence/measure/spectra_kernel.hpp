@@ -15,7 +15,7 @@ void read_row(View<const T, 2> values, View<const std::uint16_t, 2> flags, Index
       to[i] = static_cast<float>(from[i * stride]) + (flag[i * flag_stride] == 0 ? 0.0F : kNaN<float>);
   };
   if (values.stride[1] != 1 || flags.stride[1] != 1) return copy(values.stride[1], flags.stride[1]);
-  // Each slot reads a stream of its own, which is more than the processor follows unasked.
+  // Each slot reads its own row, and that is more streams than the hardware prefetcher follows.
   if (row + 1 < values.shape[0] && length <= 1024) {
     for (Index i = 0; i < length; i += 64 / sizeof(T)) __builtin_prefetch(from + values.stride[0] + i);
     for (Index i = 0; i < length; i += 32) __builtin_prefetch(flag + flags.stride[0] + i);
@@ -103,7 +103,8 @@ class Batch {
     Floats *x = series(half), *sums = &sums_[half * at_.size];
     const Index n = bands_.length;
     const auto count = static_cast<float>(n);
-    const Floats start = splat((1 - count) / 2), origin = x[n / 2];  // about which the sums lose few digits
+    const Floats start = splat((1 - count) / 2),
+                 origin = x[n / 2];  // subtracted, so that the sums lose few digits
     Floats total{}, moment{}, size{}, squares{}, place = start;
     for (Index i = 0; i < n; ++i, place += 1) {
       total += x[i] - origin;

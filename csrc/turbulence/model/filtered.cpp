@@ -46,7 +46,7 @@ double structure_integral(double y, double mu, double chi, double angle) {
   const double radians = std::remainder(angle, 180.0) * std::numbers::pi / 180;
   const double along = std::abs(y * std::cos(radians));
   const double across = std::isinf(y) ? 0 : std::abs(y * std::sin(radians));
-  // Beyond this the terms only fall.
+  // For a beyond this, the terms decrease monotonically.
   const double last_feature = std::max({chi, 1.0, across > 0 ? 1 / across : 0});
   const double log_chi = std::log(chi), first = std::max(log_chi + std::log(kLeastSharpness), -kLogLimit);
   double sum = 0;

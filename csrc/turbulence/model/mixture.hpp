@@ -15,7 +15,7 @@ namespace lidarcore {
 // constant of 2.
 inline constexpr double kIntegralScale = 0.7468342002, kDissipation = 0.9336680;
 
-// Below this a L0 the mixture has no weight that a double could hold beside the rest.
+// Where a L0 is below this, the mixture's weight is lost in the rounding of a double.
 inline constexpr double kLeastSharpness = 0.075;
 
 struct MixtureWeight {

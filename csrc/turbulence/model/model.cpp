@@ -12,16 +12,17 @@ namespace {
 
 using Vector = std::array<double, 3>;
 
-constexpr double kReach = 5;  // of a Gaussian, in 1 / a
+constexpr double kReach = 5;  // exp(-a^2 r^2) is negligible beyond a r = 5
 
-// Two samples: what lies between their centres, and the squared sine of half the angle between their beams.
+// Two samples. `apart` is the vector between their centres, and `turned` the squared sine of half the angle
+// between their beams.
 struct Pair {
   Vector apart;
   double turned;
 };
 
-// Continuity gives an eddy the covariance (1 - a^2 s^2) exp(-a^2 r^2), with s the part of r across a
-// component.
+// In incompressible flow, an eddy gives a velocity component the covariance (1 - a^2 s^2) exp(-a^2 r^2). Here
+// s is the part of r normal to that component.
 double between(const Probe& probe, const Probe::Eddy& eddy, const Vector& r, double turned) {
   const double a2 = eddy.sharpness * eddy.sharpness, across = a2 * (r[1] * r[1] + r[2] * r[2]);
   if (across > kReach * kReach) return 0;
@@ -33,7 +34,8 @@ double between(const Probe& probe, const Probe::Eddy& eddy, const Vector& r, dou
   return shape * (across > 0 ? std::exp(-across) : 1) * probe.covariance(eddy, r[0]);
 }
 
-// Each sample is a mean along `travel`, so their covariance is a mean under a triangle twice as long.
+// Each sample is a mean along `travel`, so their covariance is averaged with a triangular weight of twice
+// that length.
 double averaged(const Probe& probe, const Probe::Eddy& eddy, const Pair& pair, const Vector& travel) {
   const Vector& r = pair.apart;
   const double sideways = std::hypot(travel[1], travel[2]);

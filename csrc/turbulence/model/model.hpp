@@ -10,7 +10,8 @@
 
 namespace lidarcore {
 
-// How the probe moves through the air, in metres: along the beam, across it level, and across both.
+// How the probe moves relative to the air. Vectors are in metres, in the beam's axes: along the beam, across
+// it horizontally, and normal to those two.
 struct Geometry {
   std::array<double, 3> step{};    // from one sample to the next, apart from any turning
   std::array<double, 3> travel{};  // while one sample accumulates
@@ -20,8 +21,8 @@ struct Geometry {
   auto operator<=>(const Geometry&) const = default;
 };
 
-// The filter acts on each eddy once. The outer scale only weighs them, so the covariance and its derivative
-// are then a product of a matrix and a vector.
+// Each eddy of mixture.hpp is filtered once, in the constructor. The outer scale only sets the eddies'
+// weights, so the covariance and its derivative are then a product of a matrix and a vector.
 class StructureModel {
  public:
   // `lags` count samples. `transverse` puts the transverse correlation along the beam, as Brugger (2014)

@@ -12,12 +12,12 @@
 namespace lidarcore {
 namespace {
 
-constexpr double kReach = 5;         // of a Gaussian, in 1 / a
+constexpr double kReach = 5;         // exp(-a^2 x^2) is negligible beyond a x = 5
 constexpr double kTableStep = 0.06;  // in asinh(2 a x)
 constexpr Index kCells = 768;
 
-// 1 - (1 - exp(-alpha k^2))^3 on the energy spectrum keeps every eddy Gaussian. With alpha = 1.9 l^2 it acts
-// on a spectrum along a line as exp(-(k l)^4) does.
+// The cutoff at the resolution l multiplies the energy spectrum by 1 - (1 - exp(-alpha k^2))^3, which keeps
+// every eddy Gaussian. With alpha = 1.9 l^2, a one-dimensional spectrum then falls off as exp(-(k l)^4).
 constexpr double kCutoffWidth = 1.9;
 constexpr std::array<double, 3> kCutoffTerms{3, -3, 1};
 
@@ -74,7 +74,7 @@ void Probe::overlap_cells(const Weighting& weighting) {
                        (total * total));
 }
 
-// Each cell is a gate without a pulse, or a point to an eddy that spans several.
+// Treats each cell of a tabulated weighting as a rectangular gate, or as a point if the eddy is far wider.
 double Probe::from_cells(double sharpness, double x) const {
   const double a = sharpness * cell_, centre = x / cell_, span = std::min(kReach / a + 1, 1e15);
   const double whole = a < 0.5 ? 0 : filtered_gaussian(HUGE_VAL, HUGE_VAL, a);
@@ -91,7 +91,7 @@ double Probe::from_cells(double sharpness, double x) const {
 
 Probe::Eddy Probe::make_eddy(Index node, double amplitude, double sharpness) const {
   Eddy eddy{node, amplitude, sharpness, length_ + kReach / sharpness, sharpness, 1, {}};
-  // No weighting is sharper than this, but for corners, which a quadrature need not resolve.
+  // No weighting has finer features than this, apart from corners, which the quadrature need not resolve.
   if (kind_ != Kind::point) eddy.filtered_sharpness = 1 / std::hypot(1 / sharpness, length_ / 16);
   if (kind_ == Kind::rectangular) {
     const double width = std::hypot(1 / sharpness, length_ / mu_);

@@ -11,14 +11,14 @@ namespace lidarcore {
 struct EddyRange {
   double greatest_scale;  // the largest L0 to serve, in metres
   double resolution = 0;  // the length l at which the spectrum ends, as exp(-(k l)^4) does; 0 for real air
-  bool coarse = false;    // four digits instead of eight
+  bool coarse = false;    // accurate to four digits instead of eight
 };
 
 class Probe {
  public:
   struct Eddy {
-    Index node;  // of the mixture; with a resolution, three eddies share one
-    double amplitude, sharpness;
+    Index node;                        // of the mixture; with a resolution, three eddies share one
+    double amplitude, sharpness;       // the sharpness is the a of exp(-a^2 r^2)
     double reach, filtered_sharpness;  // of its covariance along the beam
     double kept;
     std::vector<double> table;
@@ -32,7 +32,7 @@ class Probe {
   double step() const { return step_; }
   double log_sharpness(Index node) const { return first_ + step_ * static_cast<double>(node); }
 
-  // exp(-a^2 x^2), filtered at both ends.
+  // exp(-a^2 x^2), with the range weighting applied to both samples.
   double covariance(const Eddy& eddy, double x) const;
 
  private:

@@ -20,7 +20,7 @@ struct Axis {
   double at(double position) const { return std::exp2(low + position / per_octave); }
 };
 
-// A short pulse leaves G a corner at y = 1, so kCornerCells more cells crowd in on either side of it.
+// With a short pulse G has a kink at y = 1, so the table has kCornerCells extra cells on either side of it.
 constexpr int kCornerCells = 9;
 constexpr float kCornerWidth = 0.3F;
 constexpr Axis kY{-8, 12, 5, 2 * kCornerCells}, kMu{-4, 4, 5}, kChi{-14, 4, 2};
@@ -86,7 +86,7 @@ std::vector<float> build_table() {
       double term = 0;
       for (Index node = 0; node < std::ssize(sharpness); ++node) {
         const double a = sharpness[node];
-        // A Gaussian far narrower than the pulse acts by its area alone.
+        // For a Gaussian far narrower than the pulse, only its area matters.
         term = a > 1000 * mu ? term * sharpness[node - 1] / a : filtered_gaussian(y, mu, a);
         for (int k = 0; k < kChis; ++k) sums[k] += term * weights[node * kChis + k];
       }
@@ -110,7 +110,8 @@ std::vector<float> build_table() {
 }  // namespace
 
 const float* structure_table() {
-  // No lock, which a fork could leave held: threads that race each build it, and the first one's stays.
+  // A fork could leave a lock held, so there is none. Threads that race each build a table, and the first is
+  // kept.
   static constinit std::atomic<const std::vector<float>*> shared{nullptr};
   const std::vector<float>* table = shared.load();
   if (table == nullptr) {

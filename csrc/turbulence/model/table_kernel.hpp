@@ -6,8 +6,8 @@ using Four = Vec<float, 4>;
 constexpr int kWidth = kLanes<float>;
 constexpr float kLn2 = std::numbers::ln2_v<float>;
 
-// Points pass through each stage a block at a time. One vector's way through all stages is a chain too long
-// for the processor to overlap with the next.
+// Points pass through each stage a block at a time. Taking one vector through all stages would make a
+// dependency chain too long for the processor to overlap with the next.
 constexpr Index kBlock = 128;
 
 [[gnu::always_inline]] inline Floats log2_lanes(Floats x) {
