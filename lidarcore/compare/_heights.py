@@ -27,7 +27,9 @@ _STATISTICS = {
 }
 
 
-def in_step(first: xr.Dataset, second: xr.Dataset, window: Duration | None) -> tuple[xr.Dataset, xr.Dataset]:
+def paired_records(
+    first: xr.Dataset, second: xr.Dataset, window: Duration | None
+) -> tuple[xr.Dataset, xr.Dataset]:
     """The records that cover the same time, after averaging to `window` or to a common interval."""
     first, second = stamped_alike(first, second)
     short, long = sorted([interval(first), interval(second)])
@@ -71,7 +73,7 @@ def _at_heights(
 
 
 def _circular_correlation(x: Floats, y: Floats) -> float:
-    """The correlation of sin(xᵢ - xⱼ) with sin(yᵢ - yⱼ) over all pairs, wherever north may be."""
+    """The correlation of sin(xᵢ - xⱼ) with sin(yᵢ - yⱼ) over all pairs. It does not depend on north."""
     both = np.isfinite(x + y)
     a, b = (np.stack([np.cos(angle), np.sin(angle)]) for angle in np.radians([x[both], y[both]]))
     spread = np.linalg.det(a @ a.T) * np.linalg.det(b @ b.T)
@@ -93,7 +95,7 @@ def by_height(
 
     Both are Series or Profiles. Records are paired by the time that they cover, after averaging to `window`,
     or to a common interval if theirs differ. A tested direction is moved by whole turns to lie next to
-    the reference's, so 359° against 1° is a difference of 2°. That flatters ``correlation``, so directions
+    the reference's, so 359° against 1° is a difference of 2°. That inflates ``correlation``, so directions
     get a ``circular_correlation`` too. A height without common records stays, with NaN.
 
     Parameters
@@ -106,7 +108,7 @@ def by_height(
     """
     tolerance, least = checks.number("tolerance", tolerance, 0), checks.number("min_speed", min_speed, 0)
     levels = [measuring(series, variable)["height"].values for series in (tested, reference)]
-    tested, whole = in_step(measuring(tested, variable), require_series(reference), window)
+    tested, whole = paired_records(measuring(tested, variable), require_series(reference), window)
     reference = whole.isel(
         height=np.isin(whole["height"].values, levels[1]) | np.isnan(whole["height"].values)
     )

@@ -41,13 +41,13 @@ def _statistics(means: Floats, centre: tuple[float, float]) -> dict[str, Floats]
 
 
 def line(x: Floats, y: Floats) -> dict[str, Any]:
-    """The figures of one or more finite pairs, without their intervals."""
+    """The regression statistics of one or more finite pairs, without their intervals."""
     terms, centre = _terms(x, y)
     return _statistics(terms.mean(axis=0), centre) | {"rms_difference": np.sqrt(np.mean((y - x) ** 2))}
 
 
 def _robustness(terms: Floats) -> float:
-    """The share of the pairs that must go, the most telling first, until |r| has halved."""
+    """The share of the pairs that must be removed, the most influential first, to halve |r|."""
     count, total = len(terms), terms.sum(axis=0)
     start = float(_statistics(total / count, (0, 0))["correlation"])
     if count > _MOST_FOR_ROBUSTNESS or np.isnan(start):
@@ -72,7 +72,8 @@ def regression(reference: ArrayLike, tested: ArrayLike, *, draws: int = 1000, se
         ``slope``, ``intercept``, ``slope_through_origin``, ``correlation`` and ``bias``, each with
         a 95 % bootstrap interval from `draws` (``_lower``, ``_upper``) and a jackknife standard error
         (``_uncertainty``); both take the pairs as independent. ``rms_difference`` and ``pair_count``.
-        ``robustness`` is the share of the pairs that must go before the correlation halves, for up to 20 000.
+        ``robustness`` is the share of the pairs that must be removed to halve the correlation. It is
+        computed for up to 20 000 pairs.
     """
     x, y = pairs(reference, tested)
     draws, seed = checks.count("draws", draws, 40, 10**6), checks.count("seed", seed, 0)

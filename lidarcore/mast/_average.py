@@ -17,11 +17,11 @@ from ._results import dataset
 
 _AVERAGED = (*PLAUSIBLE, "echo_strength", "dissipation_rate", "obukhov_length")
 _RULES = {"wind_speed_min": "min", "wind_speed_max": "max", "wind_gust": "max", "precipitation": "sum"}
-_LONGEST_SAMPLE = 60.0  # the scatter of longer means says little about turbulence
+_LONGEST_SAMPLE = 60.0  # seconds; the scatter of longer means says little about turbulence
 
 
 def _running_mean(series: xr.Dataset, speed: Floats, samples: int) -> Floats:
-    """NaN wherever a sample or a record is missing."""
+    """The running mean over `samples`. It is NaN wherever a value or a whole record is missing."""
     mean = pd.DataFrame(speed).rolling(samples).mean().to_numpy(copy=True)
     if samples > 1 and len(speed) >= samples:
         time = series["time"].values.view(np.int64)
@@ -34,7 +34,7 @@ def _reduce(windows: Windows, name: str, array: Floats) -> Floats:
     if name == "wind_direction":
         angle = np.radians(array)
         return bearing(windows.reduce(np.sin(angle), "mean"), windows.reduce(np.cos(angle), "mean"))
-    if name == "obukhov_length":  # which passes through infinity, not zero, between stable and unstable
+    if name == "obukhov_length":  # L is infinite, not zero, between stable and unstable air
         return ratio(1.0, windows.reduce(ratio(1.0, array), "mean"))
     if name.endswith("_std") or name == "sigma_phi":
         return np.sqrt(windows.reduce(array**2, "mean"))
@@ -95,7 +95,7 @@ def average(
         elif "u" in means and "v" in means:
             means["vector_wind_speed"] = np.hypot(means["u"], means["v"])
     data: dict[str, Any] = {name: (DIMS[: mean.ndim], mean) for name, mean in sorted(means.items())}
-    for name in data.keys() & {"u", "v"}:  # which may be along an instrument's axes
+    for name in data.keys() & {"u", "v"}:  # these may be along an instrument's axes
         data[name] = (*data[name], series[name].attrs)
     settings = {"window": windows.length, "gust": gust, "min_coverage": min_coverage, "align": align}
     result = dataset("series", data, {"time": windows.starts, "height": series["height"].values}, settings)

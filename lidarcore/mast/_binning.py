@@ -23,7 +23,7 @@ _MOST_CELLS = 10_000_000
 
 @dataclasses.dataclass(frozen=True)
 class Classes:
-    """`codes` holds each value's place among `labels`, or -1."""
+    """Values sorted into classes. `codes` holds each value's index in `labels`, or -1 if it has no class."""
 
     dim: str
     labels: NDArray[Any]
@@ -40,7 +40,7 @@ def _codes(places: Floats) -> NDArray[np.intp]:
 
 
 def centred(dim: str, values: Floats, width: float, attrs: dict[str, Any] | None = None) -> Classes:
-    """Classes about the multiples of `width`, each with its lower limit. Empty ones in between stay."""
+    """Classes centred on multiples of `width`. Each includes its lower limit, and empty ones are kept."""
     width = checks.positive("width", width)
     with np.errstate(over="ignore"):
         places = np.floor(values / width + 0.5 + 1e-9)
@@ -87,7 +87,7 @@ def classes_of(by: xr.DataArray, width: float | None = None, edges: ArrayLike | 
 
 
 def levels_of(series: xr.Dataset | xr.DataArray) -> Classes:
-    """For arrays whose last axis is the height."""
+    """One class for each height, for arrays whose last axis is the height."""
     heights = series["height"].values
     return Classes("height", heights, np.arange(heights.size), attributes("height"))
 
@@ -137,8 +137,8 @@ def binned(
 ) -> xr.Dataset:
     """Count, mean, standard deviation, extremes and percentiles of `values`, by height and class of `by`.
 
-    The classes are centred on the multiples of `width` (1 by default), or lie between `edges`; each holds its
-    lower limit. A ``wind_direction`` makes sectors (of 30° by default), and a stability or Pasquill class
+    The classes are centred on the multiples of `width` (1 by default), or lie between `edges`; each includes
+    its lower limit. A ``wind_direction`` makes sectors (of 30° by default), and a stability or Pasquill class
     makes its named classes. The new dimension has the name of `by`. An empty class stays, with NaN.
     """
     if not (isinstance(values, xr.DataArray) and isinstance(by, xr.DataArray)):

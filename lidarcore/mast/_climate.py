@@ -1,4 +1,4 @@
-"""How often the wind blows how hard, and from where."""
+"""The wind climate: availability, wind roses, Weibull distributions and gust factors."""
 
 from typing import Any
 
@@ -92,7 +92,7 @@ def wind_rose(
     counts = np.zeros((speed.shape[1], classes.labels.size, limits.size))
     places = np.nonzero(windy)[1], classes.codes[windy], np.searchsorted(limits, speed[windy], "right") - 1
     np.add.at(counts, places, 1)
-    # Wind of unknown direction is taken to come from where the rest does, or it would swell the calms.
+    # Records without a direction are shared out like the rest. Dropping them would inflate the calms.
     calm_share = ratio(calm, np.isfinite(speed).sum(axis=0))
     scale = (1 - calm_share) / np.maximum(windy.sum(axis=0), 1)
     data = {

@@ -10,16 +10,16 @@ from .._base.errors import InputError
 from .._forms.series import DIMS, known_heights, measuring, values
 from .._forms.windows import Stamps, split
 from ._results import dataset
-from ._sonic import FEWEST_SAMPLES, Sonic, detrended, on_raster, without_gaps
+from ._sonic import FEWEST_SAMPLES, Sonic, detrended, grid_indices, without_gaps
 
 _BY_COMPONENT = (*DIMS, "sonic_component")
-_QUIET = 1e-9  # m/s; below this a fluctuation is a rounding error
+_LEAST_STD = 1e-9  # m/s; below this a fluctuation is a rounding error
 _BANDS_PER_DECADE = 8
-_HEAVIEST_BAND = 10  # or the crowded bands at high frequencies would decide where the peak lies
+_MOST_BAND_WEIGHT = 10  # caps a band's weight, or the high frequencies would dominate the fit
 
 
 def _correlation(a: Floats, b: Floats) -> Floats:
-    """Of a(t) and b(t + lag); the negative lags are at the end."""
+    """The correlation of a(t) and b(t + lag). The negative lags are at the end."""
     from scipy import fft
 
     size = fft.next_fast_len(2 * a.size, real=True)
@@ -27,7 +27,7 @@ def _correlation(a: Floats, b: Floats) -> Floats:
 
 
 def _integral_to_first_zero(signal: Floats) -> float:
-    if signal.std() < _QUIET:
+    if signal.std() < _LEAST_STD:
         return np.nan
     rho = _correlation(signal, signal)[: signal.size]
     end = int((rho <= 0).argmax())
@@ -49,8 +49,8 @@ def integral_scales(
 ) -> xr.Dataset:
     """Each component's autocorrelation integrated to its first zero, and that times the mean wind (4.1).
 
-    The arguments are those of `fluxes`, with the thesis's defaults. The scales grow with the length of a
-    section.
+    The arguments are those of `fluxes`, with the defaults of Türk (2008). The scales grow with the length of
+    a section.
     """
     sonic = Sonic(series, window, rotation, detrend, sections, min_coverage, align)
     time, length = sonic.blank(3), sonic.blank(3)
@@ -64,7 +64,7 @@ def integral_scales(
 
 def _best_lag(upper: Floats, lower: Floats, most: int) -> tuple[float, float]:
     """The lag in samples, from a parabola through the highest correlation; NaN if that lies at the limit."""
-    if min(upper.std(), lower.std()) < _QUIET:
+    if min(upper.std(), lower.std()) < _LEAST_STD:
         return np.nan, np.nan
     rho = _correlation(upper, lower)[np.arange(-most, most + 1)]
     top = int(rho.argmax())
@@ -102,7 +102,7 @@ def eddy_tilt(
     lag, peak, mean = np.full((3, *counts.shape), np.nan)
     for index, layer in np.argwhere(counts >= least):
         rows = slice(*windows.edges[index : index + 2])
-        places = on_raster(series["time"].values[rows], windows.step)
+        places = grid_indices(series["time"].values[rows], windows.step)
         pair = speed[rows, layer : layer + 2]
         lower, upper = (without_gaps(detrended(part, places, True, 1), places) for part in pair.T)
         lag[index, layer], peak[index, layer] = _best_lag(upper, lower, min(most, lower.size // 2))
@@ -125,16 +125,16 @@ def eddy_tilt(
     return dataset("eddy_tilt", {name: (DIMS, a) for name, a in data.items()}, coords | layers, settings)
 
 
-def _form(frequency: Floats, p2: Floats | float) -> Floats:
+def _model_spectrum(frequency: Floats, p2: Floats | float) -> Floats:
     return frequency / (1 + p2 * frequency) ** (5 / 3)
 
 
 def _fit_spectrum(frequency: Floats, spectrum: Floats, weight: Floats) -> tuple[float, float]:
-    """P1 and P2 by the likelihood of means of a periodogram, which a fit to their logarithms would bias."""
+    """P1 and P2 by maximum likelihood. A fit to the logarithms of the periodogram would be biased."""
     from scipy.optimize import minimize_scalar
 
     def fit(log_p2: float) -> tuple[float, float]:
-        shape = _form(frequency, np.exp(log_p2))
+        shape = _model_spectrum(frequency, np.exp(log_p2))
         p1 = np.average(spectrum / shape, weights=weight)
         return float(weight @ np.log(p1 * shape)), float(p1)
 
@@ -159,14 +159,14 @@ def spectra(
 
     The fit reaches from one cycle a section to `max_frequency`, by default a fifth of the sampling rate.
     The peak lies at 3/(2 P₂), and ``peak_scale`` is the mean wind over that (5.3); both are NaN if it falls
-    outside the fit's range. The other arguments are those of `fluxes`, with the thesis's defaults.
+    outside the fit's range. The other arguments are those of `fluxes`, with Türk's defaults.
     """
     from scipy.signal import periodogram
 
     sonic = Sonic(series, window, rotation, detrend, sections, min_coverage, align)
     step, seconds = sonic.windows.step, sonic.windows.length
     highest = 0.2 / step if max_frequency is None else checks.positive("max_frequency", max_frequency)
-    size = int(on_raster(np.array([0, round(seconds * 1e9)], "datetime64[ns]"), step)[-1])
+    size = int(grid_indices(np.array([0, round(seconds * 1e9)], "datetime64[ns]"), step)[-1])
     lines = np.fft.rfftfreq(size, step)[1:]
     _, band = np.unique(np.floor(_BANDS_PER_DECADE * np.log10(lines / lines[0])), return_inverse=True)
     members = np.bincount(band)
@@ -179,11 +179,11 @@ def spectra(
         speed[piece.cell] = piece.speed
         for axis, part in enumerate(piece.fluctuations):
             signal, cell = without_gaps(part, piece.places)[:size], (*piece.cell, axis)
-            if signal.std() < _QUIET:
+            if signal.std() < _LEAST_STD:
                 continue
             density = periodogram(signal, 1 / step, "hann", nfft=size)[1][1:]
             spectrum[cell] = frequency * np.bincount(band, density) / members / signal.var()
-            weight = np.minimum(members, _HEAVIEST_BAND)[fitted]
+            weight = np.minimum(members, _MOST_BAND_WEIGHT)[fitted]
             p1[cell], p2[cell] = _fit_spectrum(frequency[fitted], spectrum[cell][fitted], weight)
             lost[cell] = 1 - np.nanvar(part) / np.nanvar(piece.rotated[axis])
     peak = 1.5 / p2
@@ -191,7 +191,7 @@ def spectra(
     by_frequency = (*_BY_COMPONENT, "sonic_frequency")
     data = {
         "normalised_spectrum": (by_frequency, spectrum),
-        "kaimal_spectrum": (by_frequency, p1[..., None] * _form(frequency, p2[..., None])),
+        "kaimal_spectrum": (by_frequency, p1[..., None] * _model_spectrum(frequency, p2[..., None])),
         "kaimal_p1": (_BY_COMPONENT, p1),
         "kaimal_p2": (_BY_COMPONENT, p2),
         "peak_frequency": (_BY_COMPONENT, peak),

@@ -1,4 +1,4 @@
-"""The standard's transient load cases, sought in measured series (Türk 2008, 6.3.2 to 6.3.4)."""
+"""The search of measured series for the transient load cases of IEC 61400-1 (Türk 2008, 6.3.2 to 6.3.4)."""
 
 from typing import Any
 
@@ -19,12 +19,12 @@ from ._binning import centred
 from ._iec import GUST_PERIOD, RISE_PERIOD, TURN_PERIOD, Turbine, gust_shape
 from ._results import YEAR, dataset
 
-_MEAN_TIME = 600.0
+_MEAN_TIME = 600.0  # seconds about a gust over which its mean speed is taken
 _MOST_SHIFTS = 64
 
 
 def _column(series: xr.Dataset, name: str, index: int) -> Floats:
-    """Unlike `values` this makes no pass over the data: the kernels know a gap when they see one."""
+    """One level of a variable. Unlike `values` it does not scan for gaps: the kernels do that themselves."""
     if series[name].dims != DIMS:
         raise InputError(f"{name} must be on (time, height), not {series[name].dims}")
     return checks.floats(name, series[name].values[:, index])
@@ -43,7 +43,7 @@ def _levels(series: xr.Dataset, name: str, heights: ArrayLike | None = None) -> 
     return found
 
 
-def _ticks(time: NDArray[np.datetime64]) -> NDArray[np.int64]:
+def _nanoseconds(time: NDArray[np.datetime64]) -> NDArray[np.int64]:
     return time.view(np.int64)
 
 
@@ -95,7 +95,7 @@ def find_gusts(
     for index in levels:
         speed = _column(series, "wind_speed", index)
         found = core.find_gusts(
-            time=_ticks(time),
+            time=_nanoseconds(time),
             step=step * 1e9,
             speed=speed,
             shapes=shapes,
@@ -145,18 +145,18 @@ def _find_changes(
             f"the period of {period:g} s must be a multiple of the {windows.step:g} s between the samples, "
             "and no longer than the window"
         )
-    z, ticks = series["height"].values, _ticks(series["time"].values)
+    z, nanoseconds = series["height"].values, _nanoseconds(series["time"].values)
     levels, vanes = _levels(series, "wind_speed", heights), _levels(series, "wind_direction")
     threads = checks.threads(threads)
     tables, observed = [], []
     for index in levels:
         vane = vanes[np.nan_to_num(np.abs(z[vanes] - z[index])).argmin()]
         changes = core.largest_changes(
-            time=ticks,
+            time=nanoseconds,
             step=windows.step * 1e9,
             speed=_column(series, "wind_speed", index),
             direction=_column(series, "wind_direction", vane),
-            edges=_ticks(windows.bounds),
+            edges=_nanoseconds(windows.bounds),
             lag=lag,
             turn=kind == "direction_change",
             threads=threads,

@@ -1,4 +1,4 @@
-"""Return levels by three roads to a Gumbel tail (Türk 2008, 3.6, 4.2.4 and 6.3.1)."""
+"""Return levels from three ways of fitting a Gumbel tail (Türk 2008, 3.6, 4.2.4 and 6.3.1)."""
 
 import dataclasses
 import warnings
@@ -17,8 +17,8 @@ from .._forms.conventions import variable as describe
 from .._forms.series import AT_SURFACE, at_level, interval, require_series, values
 from ._results import YEAR, above_zero, dataset
 
-_TRIALS = 2000
-_ENDS = (2.5, 97.5)
+_DRAWS = 2000
+_INTERVAL_PERCENTILES = (2.5, 97.5)
 _WEEK = 7 * 86400.0
 _MOST_CLASSES = 2000
 Times = NDArray[np.datetime64]
@@ -70,7 +70,7 @@ def _all_records(record: _Record, periods: Floats, threshold: float | None, widt
             f"the tail spans more than {_MOST_CLASSES} classes of {width:g}; screen it or widen them"
         )
     edges = width * np.arange(first, last + 1)
-    # Whole weeks are drawn anew, since the records of one storm are anything but independent.
+    # The bootstrap resamples whole weeks, since the records of one storm are strongly correlated.
     week = pd.factorize((record.time - record.time[0]) // timedeltas(_WEEK))[0]
     counts = np.zeros((week[-1] + 1, edges.size + 1))
     np.add.at(counts, (week, np.searchsorted(edges - 1e-9 * width, record.value, "right")), 1)
@@ -83,12 +83,12 @@ def _all_records(record: _Record, periods: Floats, threshold: float | None, widt
     bounds = np.full((2, periods.size), np.nan)
     if len(counts) >= 8:
         drawn = np.random.default_rng(0).multinomial(
-            len(counts), np.full(len(counts), 1 / len(counts)), _TRIALS
+            len(counts), np.full(len(counts), 1 / len(counts)), _DRAWS
         )
         again = drawn @ reaching
         lines = np.array(_line(edges, again[:, 1:], again[:, :1]))
         locations, scales = lines[:, np.isfinite(lines).all(axis=0), None]
-        bounds = np.percentile(locations + scales * variate, _ENDS, axis=0)
+        bounds = np.percentile(locations + scales * variate, _INTERVAL_PERCENTILES, axis=0)
     return _Fit(location, scale, variate, bounds, edges, (total + 1) / (above + 1) * record.step / YEAR)
 
 
@@ -107,9 +107,9 @@ def _storms(record: _Record, periods: Floats, threshold: float | None, separatio
     variate[variate < 0] = np.nan  # such a level lies below the threshold
     # The error in units of the fitted scale does not depend on the true scale.
     random = np.random.default_rng(0)
-    again = np.maximum(random.poisson(count, (20 * _TRIALS, 1)), 1)
+    again = np.maximum(random.poisson(count, (20 * _DRAWS, 1)), 1)
     error = variate + np.log(again / count) - variate * again / random.gamma(again)
-    bounds = lowest + scale * (variate - np.percentile(error, _ENDS[::-1], axis=0))
+    bounds = lowest + scale * (variate - np.percentile(error, _INTERVAL_PERCENTILES[::-1], axis=0))
     empirical = (count + 1) / np.arange(count, 0, -1) * record.years / count
     return _Fit(lowest, scale, variate, bounds, record.value[peaks], empirical, record.time[peaks])
 
@@ -165,9 +165,9 @@ def _annual(
     peaks = peaks[np.argsort(record.value[peaks], kind="stable")]
     (location,), (scale,) = _fit_gumbel(record.value[peaks], fit)
     variate = _variate(1 / periods)
-    # The error in units of the fitted scale is alike for all Gumbel distributions: the interval is exact.
-    locations, scales = _fit_gumbel(np.random.default_rng(0).gumbel(size=(5 * _TRIALS, peaks.size)), fit)
-    bounds = location + scale * np.percentile((variate - locations) / scales, _ENDS, axis=0)
+    # In units of the fitted scale, all Gumbel distributions give the same error, so the interval is exact.
+    locations, scales = _fit_gumbel(np.random.default_rng(0).gumbel(size=(5 * _DRAWS, peaks.size)), fit)
+    bounds = location + scale * np.percentile((variate - locations) / scales, _INTERVAL_PERCENTILES, axis=0)
     empirical = (peaks.size + 1) / np.arange(peaks.size, 0, -1)
     return _Fit(location, scale, variate, bounds, record.value[peaks], empirical, record.time[peaks])
 
@@ -192,9 +192,8 @@ def extreme_wind(
     ----------
     method
         ``"storms"`` fits an exponential tail to the peaks of independent storms. ``"annual"`` fits a Gumbel
-        distribution to each year's maximum, and gives nothing for a year or less. ``"gumbel"`` is the
-        thesis's line through the upper classes of all records; it takes them for independent, which they are
-        not.
+        distribution to each year's maximum, and gives nothing for a year or less. ``"gumbel"`` is Türk's
+        line through the upper classes of all records. It wrongly treats the records as independent.
     height
         By default the highest.
     threshold
@@ -202,7 +201,7 @@ def extreme_wind(
     separation
         A storm is over after this long below the threshold. It counts once, in the year of its peak.
     width
-        Of the classes, for ``"gumbel"``.
+        The width of the classes, for ``"gumbel"``.
     fit, first_month, min_coverage
         For ``"annual"``: by ``"likelihood"`` or ``"moments"``; the month in which a year begins; and the
         share of its records that a year needs.

@@ -20,7 +20,7 @@ REFERENCE_SPEEDS = {"I": 50.0, "II": 42.5, "III": 37.5}
 REFERENCE_INTENSITIES = {"A": 0.16, "B": 0.14, "C": 0.12}
 GUST_PERIOD, TURN_PERIOD, RISE_PERIOD = 10.5, 6.0, 10.0
 COHERENT_RISE = 15.0
-_SPREAD = 1.44  # m/s; times the intensity, the standard deviation of σ
+_SPREAD = 1.44  # m/s; multiplied by the intensity, it gives the standard deviation of σ
 
 
 def gust_shape(phase: Floats) -> Floats:
@@ -41,7 +41,7 @@ def _class_value(name: str, value: str | float, table: Mapping[str, float], high
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Turbine:
-    """What the standard lays down for a turbine of a class. Speeds are means at the hub; arguments broadcast.
+    """The design wind conditions of a turbine class. Speeds are means at the hub; arguments broadcast.
 
     Parameters
     ----------
@@ -118,7 +118,7 @@ class Turbine:
         )
 
     def direction_change(self, wind_speed: Any, time: Any = None) -> Any:
-        """The extreme direction change in degrees, EDC (6.11); with `time`, the part made by then (6.12)."""
+        """The extreme direction change in degrees, EDC (6.11); with `time`, the change until then (6.12)."""
 
         def change(speed: Floats, seconds: Floats) -> Floats:
             whole = np.minimum(4 * np.degrees(np.arctan2(self._rotor_sigma(speed), speed)), 180)
@@ -129,7 +129,7 @@ class Turbine:
         )
 
     def coherent_gust(self, wind_speed: Any, time: Any = None) -> tuple[Any, Any]:
-        """The ECD's rise of speed and turn (6.13, 6.15); with `time`, the parts made by then."""
+        """The ECD's rise of speed and turn (6.13, 6.15); with `time`, their values at that time."""
 
         def made(speed: Floats, seconds: Floats) -> Floats:
             return np.where(
@@ -172,7 +172,7 @@ def modified_offshore_turbulence(
     least_intensity_speed: float,
     charnock: float = CHARNOCK,
 ) -> Any:
-    """The thesis's form of `offshore_turbulence` (6.5), which also follows light winds."""
+    """Türk's form of `offshore_turbulence` (6.5), which also fits light winds."""
     a = checks.number("factor", factor)
     spread = _SPREAD * checks.number("intensity_at_15", intensity_at_15, 0, 1)
     spread *= checks.positive("least_intensity_speed", least_intensity_speed)

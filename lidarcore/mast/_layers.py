@@ -46,7 +46,7 @@ def sigma_w_ratio(scaled_height: Any, *, model: str = "logarithmic", surface_rat
     """σ_w/u* in neutral air, from z f/u*.
 
     ``"logarithmic"`` is 0.12 ln(z f/u*) + 1.99 (3.31b). ``"linear"`` lets the square rise by 20.5 z f/u*
-    (3.31a) from that of `surface_ratio`. The thesis prints the rise alone, which ``surface_ratio=0`` gives.
+    (3.31a) from that of `surface_ratio`. Türk prints the rise alone, which ``surface_ratio=0`` gives.
     """
     logarithmic = checks.choice("model", model, ("logarithmic", "linear")) == "logarithmic"
     surface = checks.number("surface_ratio", surface_ratio, 0)

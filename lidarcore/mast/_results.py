@@ -1,4 +1,4 @@
-"""Numbers into labelled results."""
+"""Helpers that turn arrays into Datasets and DataArrays with the standard attributes."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any

@@ -38,7 +38,7 @@ _CUP = (
     "turbulence_intensity",
 )
 _SONIC = ("u", "v", "w", "u_std", "v_std", "w_std")
-# What is worthless once the key is.
+# The variables that are removed along with each key.
 _DEPENDENT = {
     "wind_speed": (*_CUP, "u", "v"),
     "wind_speed_std": ("turbulence_intensity",),
@@ -47,7 +47,7 @@ _DEPENDENT = {
     "v": (*_CUP, "u", "v", "wind_direction"),
     "w": ("w_std",),
 }
-# The sensors that are watched, and the smallest spike of each.
+# The variables that are tested for spikes and stuck values, and the smallest spike of each.
 _SENSORS = {"wind_direction": np.inf, "air_temperature": 3.0, "sonic_temperature": 3.0}
 _SENSORS |= dict.fromkeys(("wind_speed", "u", "v", "w"), 2.0)
 _CALM = 0.5
@@ -63,7 +63,10 @@ def sector_list(name: str, sectors: Sectors) -> Floats:
 
 
 def _stuck(column: Floats, least: float, if_coarse: float) -> Mask:
-    """A sensor is coarse if one reading in twenty repeats, as with whole knots or sixteen directions."""
+    """Runs of at least `least` equal values, or of `if_coarse` for a sensor with a coarse resolution.
+
+    A sensor is coarse if over one reading in twenty repeats, as with whole knots or sixteen directions.
+    """
     run = np.cumsum(np.append(True, column[1:] != column[:-1]))
     lengths = np.bincount(run)
     readings = lengths[np.unique(run[np.isfinite(column)])]
@@ -79,7 +82,7 @@ def _spikes(columns: Floats, factor: float, smallest: float) -> Mask:
 
 
 def _is_calm(series: xr.Dataset, name: str, array: Floats) -> Mask:
-    """Where a cup or a vane has reason to stand still, which it has not if most others feel a breeze."""
+    """Where it is calm enough for a cup or a vane to stand still, judged also by the median of all cups."""
     if name not in ("wind_speed", "wind_direction") or "wind_speed" not in series:
         return np.zeros(array.shape, bool)
     speed = values(series, "wind_speed")
@@ -107,8 +110,8 @@ def _shadowed(series: xr.Dataset, shadows: Sectors | Mapping[Any, Sectors]) -> x
     return xr.Variable((*DIMS, "boom"), mask) if booms else xr.Variable(DIMS, mask[..., 0])
 
 
-def _on(mask: xr.Variable, like: xr.Variable) -> xr.Variable:
-    """A sensor that has no partner is spoilt only if every boom is."""
+def _broadcast_mask(mask: xr.Variable, like: xr.Variable) -> xr.Variable:
+    """The mask on the dimensions of `like`. A variable without booms is masked only where all booms are."""
     return mask.all([dim for dim in mask.dims if dim not in like.dims]).set_dims(dict(like.sizes))
 
 
@@ -165,9 +168,9 @@ def screen(
         if not bad.any():
             return
         counts.loc[name, str(flag.name).lower()] += int(bad.sum())
-        flags.values[_on(bad, flags).values] |= np.uint16(flag)
+        flags.values[_broadcast_mask(bad, flags).values] |= np.uint16(flag)
         for other in {name, *others} & set(result.data_vars):
-            result[other] = result[other].where(~_on(bad, result[other].variable))
+            result[other] = result[other].where(~_broadcast_mask(bad, result[other].variable))
 
     for name, (low, high) in ranges.items():
         array = checks.floats(name, result[name].values)
@@ -190,7 +193,9 @@ def screen(
         sheltered = _shadowed(result, shadows)
         for name in (*_CUP, *_SONIC):
             if name in result:
-                remove(name, _on(sheltered, result[name].variable).values, ScreeningFlag.MAST_SHADOW)
+                remove(
+                    name, _broadcast_mask(sheltered, result[name].variable).values, ScreeningFlag.MAST_SHADOW
+                )
 
     flags.attrs = attributes("screening_flag") | flag_attributes(ScreeningFlag)
     report = dataset(

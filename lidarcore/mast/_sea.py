@@ -40,7 +40,7 @@ def sea_roughness(wind_speed: Any, height: Any, *, charnock: float = CHARNOCK) -
 
 
 def drag_coefficient(friction_velocity: Any, wind_speed: Any) -> Any:
-    """(u*/U)², as measured (3.24)."""
+    """The measured drag coefficient (u*/U)² (3.24)."""
     return formula(
         "drag_coefficient",
         lambda friction, speed: (from_zero(friction) / above_zero(speed)) ** 2,
@@ -67,7 +67,7 @@ def garratt_drag(wind_speed: Any) -> Any:
 
 
 def phase_speed(period: Any, *, depth: float | None = None) -> Any:
-    """Of linear waves with this period, in water of this depth; deep by default."""
+    """The phase speed of linear waves with this period, in water of this depth; deep by default."""
     metres = None if depth is None else checks.positive("depth", depth)
 
     def speed(seconds: Floats) -> Floats:

@@ -75,7 +75,7 @@ def _common_records(
 
 
 def _slope(ordinate: Floats, heights: Floats) -> Floats:
-    """Of the last axis against the logarithm of the height."""
+    """The slope of the last axis against the logarithm of the height."""
     x = np.log(heights) - np.log(heights).mean()
     return ordinate @ x / (x @ x)
 

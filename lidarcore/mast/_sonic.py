@@ -23,8 +23,8 @@ FEWEST_SAMPLES = 16
 _MOST_SAMPLES = 100_000_000
 
 
-def on_raster(time: NDArray[np.datetime64], step: float) -> NDArray[np.intp]:
-    """The places of samples on a regular raster, on which missing rows are gaps."""
+def grid_indices(time: NDArray[np.datetime64], step: float) -> NDArray[np.intp]:
+    """Each sample's index on a regular time grid, on which missing rows are gaps."""
     places = np.rint((time - time[0]) / np.timedelta64(1, "s") / step).astype(np.intp)
     if places[-1] >= _MOST_SAMPLES:
         raise InputError(f"a window may span at most {_MOST_SAMPLES} samples; choose a shorter one")
@@ -32,28 +32,28 @@ def on_raster(time: NDArray[np.datetime64], step: float) -> NDArray[np.intp]:
 
 
 def detrended(signal: Floats, places: NDArray[np.intp], linear: bool, sections: int) -> Floats:
-    """Less the mean or the straight line of each of `sections` equal stretches of time. Gaps stay."""
+    """Removes the mean or the linear trend from each of `sections` equal spans of time. Gaps stay."""
     result = np.full(signal.shape, np.nan)
     edges = np.searchsorted(places, np.linspace(0, places[-1] + 1, sections + 1))
     for first, end in itertools.pairwise(edges):
         (used,) = np.nonzero(np.isfinite(signal[first:end]))
         used += first
         if used.size > 1 + linear:
-            # Taking the first value off beforehand leaves exactly zero of a constant signal.
+            # Subtracting the first value makes the result exactly zero for a constant signal.
             x, y = places[used] - places[used].mean(), signal[used] - signal[used[0]]
             result[used] = y - y.mean() - (x * (x @ y) / (x @ x) if linear and x.any() else 0)
     return result
 
 
 def without_gaps(signal: Floats, places: NDArray[np.intp]) -> Floats:
-    """On the whole raster, with straight lines across the gaps."""
+    """The signal on the whole regular grid, with gaps interpolated linearly."""
     used = np.isfinite(signal)
     raster = np.arange(places[-1] + 1)
     return np.interp(raster, places[used], signal[used]) if used.any() else np.zeros(raster.size)
 
 
 @dataclasses.dataclass(frozen=True)
-class Piece:
+class SonicWindow:
     """One window at one level."""
 
     cell: tuple[int, int]
@@ -105,11 +105,11 @@ class Sonic:
         self.settings = {"window": self.windows.length, "rotation": rotation, "detrend": detrend}
         self.settings |= {"sections": sections, "min_coverage": min_coverage, "align": align}
 
-    def pieces(self, progress: Progress | None) -> Iterator[Piece]:
+    def pieces(self, progress: Progress | None) -> Iterator[SonicWindow]:
         cells = np.argwhere(self.counts >= self.least)
         for done, (window, level) in enumerate(cells, 1):
             rows = slice(*self.windows.edges[window : window + 2])
-            places = on_raster(self.series["time"].values[rows], self.windows.step)
+            places = grid_indices(self.series["time"].values[rows], self.windows.step)
             measured = self.wind[:, rows, level]
             u, v, w = np.nanmean(measured, axis=1)
             yaw = 0.0 if self.rotation == "none" else np.arctan2(v, u)
@@ -117,7 +117,7 @@ class Sonic:
             (cy, cp), (sy, sp) = np.cos([yaw, pitch]), np.sin([yaw, pitch])
             rotated = np.array([[cp * cy, cp * sy, sp], [-sy, cy, 0], [-sp * cy, -sp * sy, cp]]) @ measured
             turbulent = np.array([self.detrend(part, places) for part in rotated])
-            yield Piece(
+            yield SonicWindow(
                 (window, level), rows, places, measured, rotated, turbulent, *np.degrees([yaw, pitch])
             )
             if progress:
@@ -186,7 +186,7 @@ def fluxes(
     rotation
         ``"double"`` turns x into the window's mean wind, ``"yaw"`` into its horizontal part; or ``"none"``.
     detrend, sections
-        What each of `sections` equal parts of a window loses: its ``"mean"`` or its ``"linear"`` trend.
+        The trend to remove from each of `sections` equal parts of a window: ``"mean"`` or ``"linear"``.
     min_coverage
         A window whose ``availability`` is less is NaN.
     """

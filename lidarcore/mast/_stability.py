@@ -25,7 +25,7 @@ from ._results import above_zero, class_attributes, dataset, formula, from_zero,
 _LAPSE_RATE = GRAVITY / 1005.0
 _CLASSES = ("very_unstable", "unstable", "neutral", "stable", "very_stable")
 _LIMITS = {"richardson": (-np.inf, -0.01, 0.01, 0.03), "obukhov": (-1.0, -0.1, 0.1, 1.0)}
-_REACH = 1.25  # how far in height beyond the outermost cups their profile is continued
+_MOST_EXTRAPOLATION = 1.25  # the factor in height up to which the cups' profile is extrapolated
 
 
 def potential_temperature(series: xr.Dataset, *, surface_pressure: Any = 1e5) -> xr.DataArray:
@@ -64,9 +64,9 @@ def inversions(series: xr.Dataset) -> xr.Dataset:
 
 
 def _speed_at(cups: xr.Dataset, height: float) -> Floats:
-    """Linear in the logarithm of the height, between the two nearest cups."""
+    """The speed at a height, interpolated in log height between the two nearest cups."""
     z, speed = known_heights(cups), values(cups, "wind_speed")
-    if not z[0] / _REACH <= height <= z[-1] * _REACH:
+    if not z[0] / _MOST_EXTRAPOLATION <= height <= z[-1] * _MOST_EXTRAPOLATION:
         raise InputError(f"the speed at {height:g} m is unknown; it is measured at {listed(z)}")
     if z.size == 1 or np.abs(z - height).min() < 5e-3:
         return speed[:, np.abs(z - height).argmin()]
@@ -87,7 +87,7 @@ def bulk_richardson(
     series = require_series(series, "air_temperature", "wind_speed")
     theta, cups = potential_temperature(series), measuring(series, "wind_speed")
     z, reach = theta["height"].values, known_heights(cups)
-    usable = z[(z >= reach[0] / _REACH) & (z <= reach[-1] * _REACH)]
+    usable = z[(z >= reach[0] / _MOST_EXTRAPOLATION) & (z <= reach[-1] * _MOST_EXTRAPOLATION)]
     if usable.size == 0:
         raise InputError(f"no thermometer ({listed(z)}) lies near the anemometers ({listed(reach)})")
     at_sea = "water_temperature" in series and np.isfinite(values(series, "water_temperature")).any()
@@ -137,7 +137,7 @@ def obukhov_length(*, friction_velocity: Any, heat_flux: Any, temperature: Any) 
 def stability_class(*, richardson: Any = None, stability: Any = None, limits: Any = None) -> Any:
     """Classes from -2 (very unstable) through 0 (neutral) to 2 (very stable), from one of two measures.
 
-    The four `limits` are by default the thesis's: none, -0.01, 0.01 and 0.03 for a bulk Richardson number,
+    The four `limits` are by default Türk's: none, -0.01, 0.01 and 0.03 for a bulk Richardson number,
     and -1, -0.1, 0.1 and 1 for `stability`, which is z/L. A limit belongs to the class nearer to neutral.
     """
     if (richardson is None) == (stability is None):

@@ -14,12 +14,12 @@ from .._base.checks import Floats
 from .._base.time import seconds_since
 
 _MOST_COLUMNS = 4000
-_PAUSE = 5.0  # usual intervals between rows
+_PAUSE = 5.0  # a step between rows of more than this many usual steps is a pause
 _UNITS = {"m s-1": "m/s", "m2 s-2": "m²/s²", "degree": "°", "1": ""}
 
 
 def edges(centres: Floats) -> Floats:
-    """Along the last axis."""
+    """The edges of the cells with these centres, along the last axis."""
     steps = np.diff(centres) if centres.shape[-1] > 1 else np.ones_like(centres)
     ends = centres[..., :1] - steps[..., :1] / 2, centres[..., -1:] + steps[..., -1:] / 2
     return np.concatenate(

@@ -14,7 +14,7 @@ from .._forms.gaps import infinities_as_gaps
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FINDS = ("cluster", "event", "extreme", "point", "ridge")  # that none were found is a result too
+_MAY_BE_EMPTY = ("cluster", "event", "extreme", "point", "ridge")  # these dimensions may be empty
 
 
 def page() -> "Figure":
@@ -32,13 +32,13 @@ def require(result: Any, name: str, maker: str) -> xr.Dataset:
 def drawable(result: xr.Dataset) -> xr.Dataset:
     """Refuses a result of which nothing is left, and turns infinite values into gaps."""
     for dim, size in result.sizes.items():
-        if size == 0 and dim not in _FINDS:
+        if size == 0 and dim not in _MAY_BE_EMPTY:
             raise InputError(f"there is nothing to draw: the dimension {dim} is empty")
     return infinities_as_gaps(result)
 
 
 def as_text(text: Any) -> str:
-    """Words from a user's file, which Matplotlib must not take for a formula."""
+    """Escapes text from a user's file, so that Matplotlib does not read it as a formula."""
     return str(text).replace("$", r"\$")
 
 

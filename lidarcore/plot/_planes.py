@@ -49,7 +49,7 @@ def _map(
 ) -> None:
     known = values[np.isfinite(values)]
     low, high = np.percentile(known, [0.5, 99.5]) if known.size else (0.0, 1.0)
-    if high - low < 1e-6:  # rounding noise is no pattern
+    if high - low < 1e-6:  # do not stretch the colours over rounding errors
         high = low + 0.01
     mesh = axes.pcolormesh(data["x"], data["y"], values, cmap=colours, vmin=low, vmax=high, rasterized=True)
     mesh.sticky_edges.x.clear()

@@ -131,7 +131,7 @@ def _draw_panel(axes: Axes, data: xr.Dataset, mean: xr.Dataset, name: str, level
         axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", va="center", color="0.4")
         return
     centre, lines = mean[name].values.copy(), data[name].values[:: -(-data.sizes["time"] // _MOST_LINES)]
-    if name == "wind_direction":  # drawn without a leap at north
+    if name == "wind_direction":  # drawn without a jump at north
         known = np.isfinite(centre)
         centre[known] = np.unwrap(centre[known], period=360)
         lines = centre + turn(lines - centre)

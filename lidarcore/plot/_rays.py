@@ -11,7 +11,7 @@ from ._mesh import draw_over_time, thinned, values_of
 
 
 def ray_values(rays: xr.Dataset, variable: str) -> Floats:
-    """Only the velocity loses its flagged values: the SNR shows why they were flagged."""
+    """A variable's values. Only the velocity is masked by its flags, since the SNR shows why they are set."""
     return (
         good_velocity(rays) if variable == "radial_velocity" else values_of(rays, variable, "radial_velocity")
     )

@@ -35,9 +35,9 @@ def _legend_below(axes: Axes, handles: list[Any]) -> None:
 
 
 def scalogram(scalogram: xr.Dataset, *, axes: Axes | None = None) -> Figure:
-    """The wavelet power over the scale, which gives equal sines equal peaks.
+    """The wavelet power divided by the scale, so that sines of equal amplitude have equal peaks.
 
-    A contour surrounds significant power, and a veil covers the cone of influence. Of more than 3000 samples,
+    A contour surrounds significant power, and the cone of influence is shaded. Of more than 3000 samples,
     means over neighbours are drawn. The figure is new unless `axes` are given.
     """
     scalogram = _require(scalogram, "scalogram")

@@ -13,7 +13,7 @@ from .._forms.pairing import pairs
 from ..mast._results import class_attributes, dataset, formula
 
 LETTERS = tuple("ABCDEF")
-# Fig. 7/1, for 100 m: between F and E, and so on to between B and A.
+# The limits of σ_φ at 100 m, in degrees, from that between F and E to that between B and A (Fig. 7/1).
 _LIMITS = {
     "mast": (1.5, 3.3, 7.0, 10.5, 14.5),
     "sodar": (4.9, 7.3, 12.2, 18.4, 29.0),
@@ -55,7 +55,7 @@ def _numbered(name: str, classes: Floats) -> Floats:
 def equivalent_limits(reference: Any, sigma_phi: Any) -> Floats:
     """The limits with which `sigma_phi` gives each class as often as the `reference` classes have it.
 
-    Only records that both have count. A limit lies midway between the two values that it parts.
+    Only records that both have count. A limit lies midway between the two values that it separates.
     """
     classes, angle = _pairs(reference, sigma_phi)
     ranked = np.sort(angle)

@@ -17,7 +17,7 @@ from .._forms.series import DIMS, ratio, require_series, values
 from .._forms.windows import Stamps, split
 from ..mast._results import formula, labelled
 
-_FLATTEST = 1e-3  # the least singular value of beams that span space
+_LEAST_SINGULAR_VALUE = 1e-3  # beams with a smaller singular value do not span three dimensions
 
 
 def three_beam(
@@ -49,7 +49,7 @@ def retrieve(series: xr.Dataset) -> xr.Dataset:
     """A copy of a series that holds each beam's ``radial_velocity``, with the wind computed from them.
 
     Three beams give the wind exactly and more by least squares, with each record's own angles.
-    Where the valid beams do not span space the wind is NaN, apart from a vertical beam's w.
+    Where the valid beams do not span three dimensions the wind is NaN, apart from a vertical beam's w.
     """
     series = require_series(series, "radial_velocity", "azimuth", "elevation")
     if series["radial_velocity"].dims != (*DIMS, "beam"):
@@ -64,7 +64,7 @@ def retrieve(series: xr.Dataset) -> xr.Dataset:
     valid = np.isfinite(radial) & np.isfinite(beams).all(axis=-1)
     beams, radial = np.where(valid[..., None], beams, 0.0), np.where(valid, radial, 0.0)
     normal = np.swapaxes(beams, -1, -2) @ beams
-    spanned = np.linalg.eigvalsh(normal)[..., 0] > _FLATTEST**2
+    spanned = np.linalg.eigvalsh(normal)[..., 0] > _LEAST_SINGULAR_VALUE**2
     wind = np.full((*spanned.shape, 3), np.nan)
     wind[spanned] = np.linalg.solve(
         normal[spanned], (np.swapaxes(beams, -1, -2) @ radial[..., None])[spanned]
