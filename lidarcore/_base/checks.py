@@ -1,4 +1,4 @@
-"""Arguments as users pass them, turned into plain numbers and arrays or refused by name."""
+"""Converts users' arguments to plain numbers and arrays, or raises an error that names the argument."""
 
 import datetime
 import math
@@ -16,7 +16,7 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Progress: TypeAlias = Callable[[int, int], None]
 """Called with the work done so far and the whole work."""
 
-# Far beyond anything in the air, yet the squares and products of such numbers stay finite and above zero.
+# No physical value comes near this limit, and products of numbers within it neither overflow nor underflow.
 LARGEST_NUMBER = 1e30
 
 
@@ -62,7 +62,7 @@ def count(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
 
 
 def threads(value: Any) -> int | None:
-    """None stands for every processor."""
+    """A number of threads, or None for all processors."""
     return None if value is None else count("threads", value, 1, 4096)
 
 

@@ -1,4 +1,4 @@
-"""Tables as CSV, in which text stays text."""
+"""Writes tables as CSV, so that a spreadsheet does not take their text for formulas."""
 
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _FORMULA = ("=", "+", "-", "@")
 
 
-def _inert(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     """A spreadsheet runs a cell that begins like a formula, unless an apostrophe comes first."""
     if isinstance(cell, str) and (cell.lstrip().startswith(_FORMULA) or cell.startswith(("\t", "\r"))):
         return f"'{cell}"
@@ -21,13 +21,13 @@ def _inert(cell: Any) -> Any:
 def write_csv(
     table: "pd.DataFrame", path: PathLike, *, inputs: Iterable[PathLike] = (), **options: Any
 ) -> None:
-    """Whole or not at all. `options` are those of `pandas.DataFrame.to_csv`."""
+    """Writes atomically. `options` are those of `pandas.DataFrame.to_csv`."""
     table = table.copy(deep=False)
     for name in table:
         if table[name].dtype.kind == "O":
-            table[name] = table[name].map(_inert)
+            table[name] = table[name].map(_escape_formula)
     if table.index.dtype.kind == "O":
-        table = table.rename(index=_inert)
-    table = table.rename(columns=_inert).rename_axis(index=_inert)
+        table = table.rename(index=_escape_formula)
+    table = table.rename(columns=_escape_formula).rename_axis(index=_escape_formula)
     with atomic_path(path, inputs) as partial:
         table.to_csv(partial, date_format="%Y-%m-%dT%H:%M:%S.%fZ", **options)

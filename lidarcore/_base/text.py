@@ -9,8 +9,8 @@ from typing import Any, BinaryIO
 from .atomic import PathLike
 from .errors import FileError
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = {
+# UTF-32 comes first, because its little-endian byte-order mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -19,10 +19,10 @@ _MARKS = {
 
 
 def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS.items():
+    for mark, name in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return name
-    # Without a mark, UTF-16 shows by the zero half of each Latin letter.
+    # Without a byte-order mark, UTF-16 is recognised by the zero byte in each Latin letter.
     even, odd = data[0:512:2], data[1:512:2]
     if odd.count(0) > len(odd) / 2 and 0 not in even:
         return "utf-16-le"
@@ -32,7 +32,10 @@ def _encoding(data: bytes) -> str:
 
 
 def _read_within(file: BinaryIO, size: int, max_bytes: int) -> bytes:
-    """Of a file that is too large, only enough to tell its kind. A pipe states no size."""
+    """The file's bytes, or only its first ones if `size` is over the limit.
+
+    A pipe reports a size of 0, so it is read in pieces until it ends or passes the limit.
+    """
     if size > max_bytes:
         return file.read(4096)
     # One read of `max_bytes` would reserve them all, however small the file.
@@ -45,7 +48,7 @@ def _read_within(file: BinaryIO, size: int, max_bytes: int) -> bytes:
 
 
 def read_text(path: PathLike, *, fallback: str | None = None, max_bytes: int | None = None) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, without marks and with ``\\n`` ending its lines.
+    """The text of a UTF-8, UTF-16 or UTF-32 file, without byte-order marks and with ``\\n`` ending its lines.
 
     A code page cannot be told from the bytes, so other files are refused unless `fallback` names one.
     """
@@ -67,28 +70,28 @@ def read_text(path: PathLike, *, fallback: str | None = None, max_bytes: int | N
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
             raise FileError(path, f"line {line} is not {encoding.upper()} text; save it as UTF-8") from None
         text = data.decode(fallback, "replace")
-    return _tidy(text)
+    return _normalise(text)
 
 
-def _tidy(text: str) -> str:
+def _normalise(text: str) -> str:
     text = text.lstrip("\ufeff").removesuffix("\x1a")  # DOS marks the end of a file
     return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text
 
 
 def decode(data: bytes) -> str:
-    """As `read_text`, for logs whose meaning lies in their ASCII: no byte, damaged or not, is refused."""
+    """Like `read_text`, but never fails. It is for instruments' files, in which only the ASCII matters."""
     encoding = _encoding(data)
     if encoding != "utf-8":
-        return _tidy(data.decode(encoding, "replace"))
+        return _normalise(data.decode(encoding, "replace"))
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
-        return _tidy(data.decode().replace("\xa0", " "))
+        return _normalise(data.decode().replace("\xa0", " "))
     except UnicodeDecodeError:
-        return _tidy(data.decode("latin-1"))
+        return _normalise(data.decode("latin-1"))
 
 
 def is_plain(head: bytes) -> bool:
-    """Whether a file that begins so can be parsed as bytes: a byte a digit, and a line feed a line."""
+    """Whether the file can be parsed without decoding: it has one byte for each digit, and line feeds."""
     return _encoding(head) == "utf-8" and b"\n" in head
 
 

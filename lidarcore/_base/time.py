@@ -1,4 +1,4 @@
-"""A model's seconds and calendar time."""
+"""Converts between a model's seconds and calendar time."""
 
 from typing import Any
 

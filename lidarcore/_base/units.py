@@ -12,7 +12,7 @@ from .errors import InputError
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*(.*)")
 _SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "−": "-", "²": "2", "^": None, "°": "deg"})
 
-# The first unit of each kind is that of a bare number.
+# A number without a unit is taken to be in the first unit of its table.
 LENGTH = {"m": 1, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
 TIME = {"s": 1, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "min": 60, "h": 3600, "d": 86400}
 ANGLE = {"deg": 1, "rad": 180 / math.pi}
@@ -64,7 +64,7 @@ class Quantity:
             raise InputError(f"{name} {error}") from None
 
     def options(self, name: str, text: str, counts: Collection[int] = ()) -> list[float]:
-        """A list such as 0,2km. `counts` are the lengths allowed; any, if there are none."""
+        """Parses a list such as 0,2km. `counts`, if given, are the lengths that it may have."""
         parts = re.split("[,;]", text.strip("()[] "))
         if counts and len(parts) not in counts:
             wanted = " or ".join(map(str, counts))

@@ -1,4 +1,4 @@
-"""Values of two sources that belong together: by their coordinates, or by the time that they cover."""
+"""Pairs the values of two sources, by their coordinates or by the intervals that they cover."""
 
 import warnings
 
@@ -31,7 +31,7 @@ def pairs(reference: ArrayLike, tested: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def stamped_alike(first: xr.Dataset, second: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
-    """A series that does not say what its stamps mark is taken to follow the other."""
+    """Gives both series the attribute ``time_stamp``. One that lacks it takes the other's."""
     # A lidar's averages are stamped at their start.
     marks = [
         s.attrs.get("time_stamp", "start" if s.attrs.get("averaging_time") else None) for s in (first, second)
@@ -50,7 +50,10 @@ def middles_of(series: xr.Dataset) -> pd.DatetimeIndex:
 
 
 def on_times_of(series: xr.Dataset, other: xr.Dataset, column: Floats) -> Floats:
-    """A column of `other`: its mean over each of the series' intervals, or the value that covers it."""
+    """Resamples a column of `other` to the times of `series`.
+
+    A finer column is averaged over each interval. A coarser one gives the value that covers the interval.
+    """
     series, other = stamped_alike(series, other)
     here, there = middles_of(series), middles_of(other)
     if interval(other) >= interval(series):

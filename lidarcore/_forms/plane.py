@@ -100,7 +100,7 @@ def finish_plane(
     settings: Mapping[str, Any] | None = None,
     form: str = "plane",
 ) -> xr.Dataset:
-    """`finish` for anything on a plane: records the frame, and says east and north only where they hold."""
+    """`finish` for results on a plane. It records the frame, and relabels the variables of a turned one."""
     dataset.attrs |= frame.attrs() | {"periodic": _periodic_text(periodic)}
     names = _OWN_AXES.keys() & dataset.variables.keys()
     for name in names:
@@ -135,7 +135,7 @@ def make_plane(
         On (time, y, x), or on (y, x) for one time, in m/s: along the plane's x axis, along its y axis, and
         along their cross product. NaN, infinite and masked values are gaps.
     x, y
-        Metres from `origin` along the axes. Descending coordinates are turned round, with their data.
+        Metres from `origin` along the axes. Descending coordinates are reversed, with their data.
     time
         Increasing dates in UTC, or seconds since 1970-01-01. For a mean over an interval, its middle.
     origin, x_axis, y_axis

@@ -1,4 +1,4 @@
-"""Where rays point, allowing for a scanner's jitter, for north, and for beams past the zenith."""
+"""Where rays point, allowing for a scanner's jitter, the wrap at north, and beams past the zenith."""
 
 import dataclasses
 from typing import Self
@@ -19,7 +19,7 @@ _VERTICAL = 89.5
 
 
 def clusters(angles: Floats, gap: float, *, circular: bool = False) -> Indices:
-    """Numbers, from the least angle up, the groups that are more than `gap` apart."""
+    """A group number for each angle. Groups are more than `gap` apart, and are numbered in rising order."""
     order = np.argsort(angles, kind="stable")
     ranks = np.cumsum(np.diff(angles[order], prepend=angles[order[:1]]) > gap)
     if circular and angles.size and angles.min() + 360 - angles.max() <= gap:
@@ -74,13 +74,13 @@ class Pointing:
         return np.abs(self.elevation) >= _VERTICAL
 
     def vectors(self) -> Floats:
-        """On (ray, 3). The azimuth of a beam within jitter of the zenith means nothing, so it is not used."""
+        """Unit vectors on (ray, 3). Within `JITTER` of the zenith the azimuth is meaningless, and ignored."""
         azimuth, elevation = np.radians(self.azimuth), np.radians(self.elevation)
         level = np.where(np.abs(self.elevation) >= 90 - JITTER, 0.0, np.cos(elevation))
         return np.stack([level * np.sin(azimuth), level * np.cos(azimuth), np.sin(elevation)], axis=1)
 
     def beams(self, gap: float) -> Indices:
-        """Numbers the distinct directions by elevation, then by azimuth from north."""
+        """A beam number for each ray. Beams are ordered by elevation, then by azimuth from north."""
         vertical = self.vertical
         around = np.zeros(vertical.size, np.intp)
         around[~vertical] = clusters(self.azimuth[~vertical], gap, circular=True)

@@ -71,7 +71,8 @@ def make_profile(
         In metres, in any order; the result is sorted upward.
     u, v, wind_speed, wind_direction
         On (time, height), in m/s and degrees. Either pair gives the other. If both are given both are kept,
-        as a scalar mean speed needs. NaN, infinite and masked values are gaps.
+        since a scalar mean speed differs from that of the mean vector. NaN, infinite and masked values are
+        gaps.
     w
         The upward wind; NaN if not given.
     **more

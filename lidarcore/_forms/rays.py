@@ -29,7 +29,7 @@ class RayFlag(enum.IntFlag):
     SPIKE = 128
 
 
-def _spread(name: str, values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+def _broadcast(name: str, values: Any, shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
     array = checks.floats(name, values, dtype)
     try:
         return np.broadcast_to(array, shape).copy()
@@ -37,9 +37,9 @@ def _spread(name: str, values: Any, shape: tuple[int, ...], dtype: Any = np.floa
         raise InputError(f"{name} has shape {array.shape}, but the rays need {shape}") from None
 
 
-def _whole(name: str, values: Any, shape: tuple[int, ...], dtype: type[np.integer]) -> np.ndarray:
+def _integers(name: str, values: Any, shape: tuple[int, ...], dtype: type[np.integer]) -> np.ndarray:
     given = np.asarray(values)
-    array = given if given.dtype == dtype and given.shape == shape else _spread(name, values, shape)
+    array = given if given.dtype == dtype and given.shape == shape else _broadcast(name, values, shape)
     if (
         array is not given
         and not ((array >= 0) & (array <= np.iinfo(dtype).max) & (array == np.rint(array))).all()
@@ -106,7 +106,7 @@ def make_rays(
         raise InputError(f"a 2-D range must have shape {shape} and increase along each ray")
     dims = ("time", "range" if ranges.ndim == 1 else "gate")
 
-    flags = _whole("quality_flag", quality_flag, shape, np.uint16)
+    flags = _integers("quality_flag", quality_flag, shape, np.uint16)
     missing = ~(np.isfinite(velocity) & np.isfinite(ranges))
     if missing.any():
         velocity[missing] = np.nan
@@ -116,21 +116,26 @@ def make_rays(
         "quality_flag": (dims, flags, flag_attributes(RayFlag)),
     }
     if snr is not None:
-        data["snr"] = (dims, _spread("snr", snr, shape, None))
+        data["snr"] = (dims, _broadcast("snr", snr, shape, None))
 
-    azimuths = checks.vector("azimuth", _spread("azimuth", azimuth, shape[:1])) % 360.0
+    azimuths = checks.vector("azimuth", _broadcast("azimuth", azimuth, shape[:1])) % 360.0
     coords: dict[str, Any] = {
         "time": stamps,
         "range": (dims[-ranges.ndim :], ranges),
         "azimuth": ("time", np.where(azimuths == 360.0, 0.0, azimuths)),  # -1e-17 % 360 is 360
-        "elevation": ("time", checks.vector("elevation", _spread("elevation", elevation, shape[:1])).copy()),
-        "sweep": ("time", _whole("sweep", sweep, shape[:1], np.int32)),
+        "elevation": (
+            "time",
+            checks.vector("elevation", _broadcast("elevation", elevation, shape[:1])).copy(),
+        ),
+        "sweep": ("time", _integers("sweep", sweep, shape[:1], np.int32)),
     }
     if not np.iterable(position) or len(position) != 3:
         raise InputError(f"position must be (x, y, z), not {position!r}")
     for name, values in zip(("lidar_x", "lidar_y", "lidar_z"), position, strict=True):
         moving = np.ndim(values) > 0
-        coords[name] = ("time", _spread(name, values, shape[:1])) if moving else checks.number(name, values)
+        coords[name] = (
+            ("time", _broadcast(name, values, shape[:1])) if moving else checks.number(name, values)
+        )
 
     attrs: dict[str, Any] = {}
     if weighting is not None:

@@ -17,7 +17,7 @@ DIMS = ("time", "height")
 AT_SURFACE = ("water_temperature", "wave_height", "peak_wave_period", "mean_wave_period", "precipitation")
 _SECOND = np.timedelta64(1, "s")
 
-# What an instrument can report, in SI units.
+# The lowest and highest plausible value of each variable, in SI units.
 PLAUSIBLE = {
     "wind_speed": (0.0, 75.0),
     "wind_speed_std": (0.0, 20.0),
@@ -102,7 +102,7 @@ def require_series(series: Any, *names: str, booms: bool = False) -> xr.Dataset:
         if checked[dim].dims != (dim,) or checked[dim].size == 0:
             raise InputError("a series must be on (time, height), with at least one of each")
     time, height = checked["time"].values, checked["height"].values
-    index = checked.get_index("time")  # which remembers its order, so that long series are checked once
+    index = checked.get_index("time")  # pandas caches its order, so a long series is checked only once
     if time.dtype.kind != "M" or np.isnat(time[0]) or not (index.is_monotonic_increasing and index.is_unique):
         raise InputError("the series' time must be dates that increase strictly")
     if time.dtype != "datetime64[ns]":
@@ -129,7 +129,7 @@ def _merge_booms(series: xr.Dataset) -> xr.Dataset:
 
 
 def values(series: xr.Dataset, name: str) -> Floats:
-    """A variable as float64. Infinite values, and negative ones of what cannot be negative, are gaps."""
+    """A variable as float64, with NaN for infinite values and for impossible negative ones."""
     if name not in series.variables:
         raise InputError(f"the series has no {name}; it has {', '.join(map(str, series))}")
     array = checks.floats(name, series[name].values)
@@ -180,7 +180,10 @@ def known_heights(series: xr.Dataset) -> Floats:
 
 
 def nearest(series: xr.Dataset, name: str, heights: Floats) -> Floats:
-    """On (time, heights): `name` from the nearest level that measures it. Vanes seldom sit by the cups."""
+    """`name` on (time, heights), each from the nearest level that measures it.
+
+    Wind vanes, for example, are seldom at the same heights as the anemometers.
+    """
     source = with_data(require_series(series, name), name)
     distance = np.abs(source["height"].values[:, None] - heights)
     return values(source, name)[:, np.nan_to_num(distance).argmin(axis=0)]
@@ -191,7 +194,7 @@ def interval(series: xr.Dataset) -> float:
     time = series["time"].values
     if time.size < 2:
         raise InputError("the series has a single record, so its interval is unknown")
-    # Stretches of neighbours from all over a long series stand for the whole.
+    # A long series is sampled at up to 20 places, with 1000 consecutive steps at each.
     starts = np.linspace(0, max(time.size - 1001, 0), min(20, 1 + time.size // 1000)).astype(int)
     steps = np.concatenate([np.diff(time[start : start + 1001]) for start in starts]).astype(np.int64)
     usual = np.quantile(steps, 0.5, method="lower")
@@ -222,7 +225,7 @@ def circular_mean(direction: Floats, axis: int | None = None) -> Floats:
 
 
 def bearing(east: Floats, north: Floats) -> Floats:
-    degrees = np.round(np.degrees(np.arctan2(east, north)), 10) % 360.0  # or rounding turns north into 360
+    degrees = np.round(np.degrees(np.arctan2(east, north)), 10) % 360.0  # rounded, so north is never 360
     return np.where(np.hypot(east, north) > 1e-12, degrees, np.nan)
 
 

@@ -136,24 +136,23 @@ def files_that_are_left_open():
 
 @scenario
 def a_collection_on_another_thread():
-    field = opened()
+    field, began, ended = opened(), threading.Event(), threading.Event()
 
-    def make_garbage():
-        cycles = [[] for _ in range(2000)]
-        for cycle in cycles:
-            cycle.append(cycle)
-        time.sleep(0.001)
+    class SlowToClose:
+        def __init__(self):
+            self.itself = self
 
-    gc.freeze()  # with so few objects left, full collections are frequent
+        def __del__(self):
+            began.set()
+            time.sleep(0.05)  # closing a file releases the GIL too
+            ended.set()
+
     gc.collect()
-    gc.set_threshold(100, 1, 1)
-    forgotten = [
-        netCDF4.Dataset("table.nc") for _ in range(4 * STEPS)
-    ]  # cycles, which only a collection closes
-    with meanwhile(make_garbage):
-        for step in list(range(STEPS)) * 4:
-            forgotten.pop()
-            np.testing.assert_array_equal(field.read("u", step), WIND[step])
+    SlowToClose()
+    threading.Thread(target=gc.collect, args=[0]).start()
+    began.wait()
+    np.testing.assert_array_equal(field.read("u", 0), WIND[0])
+    assert ended.is_set()
 
 
 @scenario

@@ -1,4 +1,4 @@
-"""Arrays that lie in a file as they lie in memory. Reading them needs no library and takes no lock."""
+"""Arrays that are stored as raw bytes. Reading them needs no library and takes no lock."""
 
 import contextlib
 import os
@@ -76,7 +76,7 @@ class BinaryFile:
         return out
 
     def planes(self, offset: int, shape: Sequence[int], stored: DTypeLike) -> Iterator[tuple[slice, Any]]:
-        """An array in blocks along its first axis, for formats whose levels lie interleaved."""
+        """Yields an array in blocks along its first axis, for formats whose levels are interleaved."""
         count = max(BLOCK // int(np.prod(shape[1:])), 16)
         buffer = np.empty((min(count, shape[0]), *shape[1:]), stored)
         with self.opened() as file:

@@ -16,7 +16,7 @@ def _padded(size: int) -> int:
 class Layout(NamedTuple):
     size: int
     """Where the data end."""
-    places: list[tuple[int, int | None]]
+    offsets: list[tuple[int, int | None]]
     """For each variable, its first byte and, if it has records, the bytes from one to the next."""
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..._base.checks import Floats
 from ..._base.errors import FileError
 
-BLOCK = 1 << 17  # values that pass through all steps while they are in the processor's cache
+BLOCK = 1 << 17  # values to unpack at a time, so that they stay in the processor's cache
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -38,7 +38,7 @@ class Packing:
         return cls(tuple(fills), str(attrs.get("_Unsigned")).lower() == "true", scale, offset)
 
     def unpack_into(self, stored: NDArray[Any], out: Floats) -> None:
-        """The two may be one array."""
+        """`stored` and `out` may be the same array."""
         gaps = [stored == fill for fill in self.fills]
         if out is not stored:
             with np.errstate(over="ignore"):  # a float64 fill value may not fit float32

@@ -18,7 +18,7 @@ def _visible(folder: Path, recursive: bool) -> Iterator[Path]:
             continue
         if entry.is_file():
             yield entry
-        # Links may run in a circle, and a disk's lost+found is closed to its users.
+        # Symbolic links may form a loop, and users may not read a disk's lost+found.
         elif recursive and entry.is_dir() and not entry.is_symlink() and entry.name != "lost+found":
             yield from _visible(entry, recursive)
 
@@ -32,7 +32,7 @@ def _matches(given: PathLike, wanted: Callable[[Path], bool], recursive: bool) -
     elif path.exists():
         found, cause = [], "it is not a regular file"
     else:
-        # Brackets in the name of a folder that exists are no pattern.
+        # Only the part below the last existing folder is a pattern, so that folder may have [] in its name.
         root = next(folder for folder in path.absolute().parents if folder.is_dir())
         pattern = str(path.absolute().relative_to(root))
         names = sorted(glob.glob(pattern, root_dir=root, recursive=True))
@@ -46,7 +46,7 @@ def _matches(given: PathLike, wanted: Callable[[Path], bool], recursive: bool) -
 def expand_paths(
     paths: Paths, wanted: Callable[[Path], bool] = lambda path: True, *, recursive: bool = False
 ) -> list[Path]:
-    """Each file once, in the order given. Of a folder, only the files that are `wanted`."""
+    """Each file once, in the order given. `wanted` filters the files that are found in a folder."""
     entries = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
     if not entries or not all(isinstance(entry, str | os.PathLike) and entry != "" for entry in entries):
         raise InputError(f"paths must be a file, a folder, a pattern or a list of these, not {paths!r:.80}")

@@ -20,7 +20,7 @@ MOST_POINTS = 2**28
 
 
 def require_known_format(attrs: Mapping[str, Any], path: PathLike) -> None:
-    """Comes before any other look at a file, since a later format may differ in every other respect."""
+    """Refuses a file of a later format. Call it first, since anything else in such a file may differ."""
     found = str(attrs.get("lidarcore_format_version", 1)).removesuffix(".0")
     if found not in map(str, range(1, FORMAT_VERSION + 1)):
         raise FileError(
@@ -49,7 +49,7 @@ def open_result(path: PathLike) -> xr.Dataset:
 
 
 def decode_result(root: netCDF4.Dataset, path: PathLike) -> xr.Dataset:
-    """The content of a file that is open, and stays open."""
+    """Loads an open file into memory, and leaves it open."""
     require_known_format(root.__dict__, path)
     for name, variable in root.variables.items():
         if math.prod(variable.shape) > MOST_VALUES or max(variable.shape, default=0) > MOST_POINTS:
@@ -71,7 +71,7 @@ def decode_result(root: netCDF4.Dataset, path: PathLike) -> xr.Dataset:
 def open_rays(path: PathLike) -> xr.Dataset:
     """Reads Rays that were saved as NetCDF, by ``lidarcore simulate``, `write_netcdf` or ``to_netcdf``."""
     file = Path(path).expanduser()
-    # Looking first keeps a large LES file that is given by mistake out of memory.
+    # Check the names before loading, in case a large LES file was given by mistake.
     attrs, names = NetcdfFile(file).contents()
     require_known_format(attrs, path)
     if "radial_velocity" not in names:

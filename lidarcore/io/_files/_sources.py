@@ -1,4 +1,4 @@
-"""Files as they lie on a disk, taken out of their compression and archives."""
+"""The content of files, after decompression and extraction from archives."""
 
 import bz2
 import dataclasses
@@ -25,7 +25,7 @@ _STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x5d\0\0": lzma.LZMAFile,
 }
 _ZIP = b"PK\x03\x04"
-_FOREIGN = {b"7z\xbc\xaf\x27\x1c": "7-Zip", b"\x28\xb5\x2f\xfd": "Zstandard", b"Rar!\x1a": "RAR"}
+_UNSUPPORTED = {b"7z\xbc\xaf\x27\x1c": "7-Zip", b"\x28\xb5\x2f\xfd": "Zstandard", b"Rar!\x1a": "RAR"}
 _BROKEN = (OSError, EOFError, ValueError, RuntimeError, OverflowError, zlib.error, lzma.LZMAError)
 _CUT = "the compressed file is cut short, and what followed is lost"
 
@@ -36,7 +36,7 @@ class Source:
 
     name: str
     head: bytes
-    path: Path | None = None  # set if the content lies on the disk as it is
+    path: Path | None = None  # set only if the file is neither compressed nor in an archive
     data: bytes | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
 
@@ -68,8 +68,8 @@ def _is_tar(head: bytes) -> bool:
     return head[257:262] == b"ustar"
 
 
-def _drain(source: Source, stream: Any, budget: list[int]) -> tuple[bytes, bool]:
-    """All that a stream gives, and whether it came to its proper end."""
+def _read_all(source: Source, stream: Any, budget: list[int]) -> tuple[bytes, bool]:
+    """The stream's bytes, and whether it was complete. `budget` holds the bytes that may still be read."""
     whole = io.BytesIO()
     try:
         while chunk := stream.read1(1 << 16):
@@ -82,7 +82,7 @@ def _drain(source: Source, stream: Any, budget: list[int]) -> tuple[bytes, bool]
     return whole.getvalue(), True
 
 
-def _inner(name: str, data: bytes, notes: list[str]) -> Source:
+def _in_memory(name: str, data: bytes, notes: list[str]) -> Source:
     return Source(name, data[:_HEAD], data=data, notes=notes)
 
 
@@ -99,13 +99,13 @@ def _zip_members(source: Source, budget: list[int]) -> Iterator[Source | FileErr
                 name = f"{source.name}/{member.filename}"
                 try:
                     with archive.open(member) as stream:
-                        data, whole = _drain(source, stream, budget)
+                        data, whole = _read_all(source, stream, budget)
                 except FileError:
                     raise
                 except (*_BROKEN, zipfile.BadZipFile) as error:
                     yield FileError(name, f"cannot be unpacked: {error}")
                 else:
-                    yield _inner(name, data, [] if whole else [_CUT])
+                    yield _in_memory(name, data, [] if whole else [_CUT])
 
 
 def _tar_members(source: Source) -> Iterator[Source]:
@@ -115,14 +115,14 @@ def _tar_members(source: Source) -> Iterator[Source]:
             if member.isfile() and not member.issparse() and _is_visible(member.name):
                 content = data[member.offset_data : member.offset_data + member.size]
                 notes = [] if len(content) == member.size else [_CUT]
-                yield _inner(f"{source.name}/{member.name}", content, notes)
+                yield _in_memory(f"{source.name}/{member.name}", content, notes)
         if source.notes or data[archive.offset : archive.offset + 512] != bytes(512):
             raise tarfile.ReadError("it breaks off, and the files that followed are lost")
 
 
 def _unpack(source: Source, budget: list[int], layers: int) -> Iterator[Source | FileError]:
     opener = next((opener for mark, opener in _STREAMS.items() if source.head.startswith(mark)), None)
-    for mark, kind in _FOREIGN.items():
+    for mark, kind in _UNSUPPORTED.items():
         if source.head.startswith(mark):
             raise source.error(f"it is a {kind} archive; unpack it first")
     if opener is None and not source.head.startswith(_ZIP) and not _is_tar(source.head):
@@ -134,8 +134,8 @@ def _unpack(source: Source, budget: list[int], layers: int) -> Iterator[Source |
         members: Any
         if opener is not None:
             with opener(io.BytesIO(source.read())) as stream:
-                data, whole = _drain(source, stream, budget)
-            members = [_inner(source.name, data, source.notes if whole else [_CUT])]
+                data, whole = _read_all(source, stream, budget)
+            members = [_in_memory(source.name, data, source.notes if whole else [_CUT])]
         else:
             members = _tar_members(source) if _is_tar(source.head) else _zip_members(source, budget)
         for member in members:

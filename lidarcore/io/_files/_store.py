@@ -1,4 +1,4 @@
-"""Named arrays in a NetCDF file, a Zarr store or an xarray Dataset, so that each model's reader takes all."""
+"""One interface to NetCDF files, Zarr stores and xarray Datasets, so that each model's reader takes any."""
 
 import contextlib
 import dataclasses
@@ -39,7 +39,7 @@ class Array:
 
 
 class Store:
-    """What a reader looks at while a field is opened. Only its sources outlive that."""
+    """The variables of a file while a field is being opened. Only what `source` returns stays valid later."""
 
     path: Path
     attrs: Mapping[str, Any]
@@ -69,7 +69,7 @@ class Store:
         return Packing.of(self.path, name, array.dtype, array.attrs)
 
     def values(self, name: str, index: Index = ()) -> Floats:
-        """Unpacked. float32 stays float32, so that coordinates show their rounding."""
+        """The unpacked values. float32 stays float32, so that callers know how coarsely they are rounded."""
         dtype = np.float32 if self[name].dtype.str[1:] == "f4" else np.float64
         return self.packing(name).unpack(self.stored(name, index), dtype, overwrite=False)
 
@@ -148,9 +148,9 @@ class _NetcdfStore(Store):
         return np.asarray(self._group.variables[name][index or ...])
 
     @functools.cached_property
-    def _places(self) -> dict[str, tuple[int, int | None]]:
+    def _offsets(self) -> dict[str, tuple[int, int | None]]:
         layout = classic_layout(self.path)
-        return dict(zip(self.dims, layout.places, strict=True)) if layout else {}
+        return dict(zip(self.dims, layout.offsets, strict=True)) if layout else {}
 
     def source(self, name: str) -> Source:
         array, variable = self[name], self._group.variables[name]
@@ -161,9 +161,9 @@ class _NetcdfStore(Store):
             cache = _CHUNK_CACHE if chunks[0] > 1 and any(variable.filters().values()) else 0
         whole_name = f"{self._group.path.rstrip('/')}/{name}"
         library = _NetcdfSource(self._file, whole_name, self.packing(name), cache)
-        if name not in self._places or len(array.shape) < 2:
+        if name not in self._offsets or len(array.shape) < 2:
             return library
-        begin, stride = self._places[name]
+        begin, stride = self._offsets[name]
         stride = stride or math.prod(array.shape[1:]) * array.dtype.itemsize
         return _ClassicSource(library, begin, stride, array.shape, array.dtype.newbyteorder(">").str)
 
@@ -222,7 +222,7 @@ def _reading_zarr(path: Path) -> Iterator[None]:
 
 @functools.lru_cache(maxsize=24)
 def _zarr_array(folder: str, metadata: BinaryFile) -> Any:
-    """`metadata` is part of the key, so that a store that was opened anew is looked at anew."""
+    """`metadata` is only part of the cache's key, so that reopening a store bypasses the cache."""
     return importlib.import_module("zarr").open_array(folder, mode="r")
 
 

@@ -22,7 +22,7 @@ _TOLERANCE = 1e-4  # metres
 class _Points:
     source: Source
     shape: tuple[int, ...]
-    """Slowest first."""
+    """The counts of points along the stored axes. The first varies slowest."""
     order: tuple[int, ...]
     """The stored axes that run along z, y and x."""
 
@@ -46,7 +46,7 @@ class _Points:
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class _AlongGrid:
-    """A horizontal component along a turned sampler's own axes."""
+    """Reads u or v along the axes of a rotated sampler."""
 
     east: Read
     north: Read
@@ -86,7 +86,7 @@ def _shape(sampler: Store) -> tuple[int, ...]:
 
 
 def _edges(sampler: Store, shape: tuple[int, ...]) -> list[Floats]:
-    """The points along each stored axis from the first. All coordinates would take gigabytes."""
+    """The points on the three edges that meet at the first point. Reading all points could take gigabytes."""
     strides = shape[1] * shape[2], shape[2], 1
     edges: list[Floats] = [
         sampler.values("coordinates", (slice(0, count * stride, stride),)).astype(np.float64)
@@ -100,7 +100,7 @@ def _edges(sampler: Store, shape: tuple[int, ...]) -> list[Floats]:
 
 
 def _rotation(edges: list[Floats]) -> float:
-    """The least turn that brings the sampler's longest level edge onto x or y."""
+    """The smallest rotation, in degrees, that aligns the sampler's longest horizontal edge with x or y."""
     steps = np.concatenate([edge - edge[0] for edge in edges])
     east, north, _ = steps[np.hypot(steps[:, 0], steps[:, 1]).argmax()]
     if min(abs(east), abs(north)) <= _TOLERANCE:
@@ -134,7 +134,7 @@ def volumes(store: Store, options: Options) -> list[Volume]:
     reads: list[Read] = [_Points(sampler.source(name), shape, order) for name in _WIND.values()]
     if rotation:
         reads[:2] = [_AlongGrid(reads[0], reads[1], rotation, component) for component in (0, 1)]
-    shared: dict = {"rotation": rotation, "doubts": times.doubts}
+    shared: dict = {"rotation": rotation, "caveats": times.caveats}
     return [
         ascending(
             Volume(store.path, NAME, key, (x, y, z), times.seconds, wind_type(sampler, name), read, **shared)

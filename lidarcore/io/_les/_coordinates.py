@@ -1,4 +1,4 @@
-"""Axes, times and units in a store, and the volume of a variable that lies on them."""
+"""Reads and checks the axes, times and units in a store, and makes a Volume of a variable."""
 
 import dataclasses
 import re
@@ -32,7 +32,7 @@ _CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 class Times(NamedTuple):
     seconds: Floats
     origin: np.datetime64 | None = None
-    doubts: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
 
 
 def parse_origin(path: Path, text: str) -> np.datetime64:
@@ -43,7 +43,7 @@ def parse_origin(path: Path, text: str) -> np.datetime64:
 
 
 def _offset(match: re.Match[str]) -> str:
-    """PALM's "+01" in ISO form. A bare date ends in something like it, too."""
+    """Rewrites a zone such as PALM's "+01" as "+01:00". In a date without a time, "-01" is the day."""
     return match[0] if ":" not in match.string else f"{match[1] or '+00'}:00"
 
 
@@ -57,7 +57,7 @@ def _require_unit(store: Store, name: str, pattern: str, unit: str) -> None:
 
 
 def wind_type(store: Store, name: str) -> np.dtype:
-    """The precision that a wind variable deserves. It must be in m/s."""
+    """The float type in which to read a wind variable. It also checks that the unit is m/s."""
     _require_unit(store, name, _METRES_PER_SECOND, "m/s")
     return np.dtype(np.float64 if store[name].dtype.itemsize == 8 else np.float32)
 
@@ -116,15 +116,15 @@ def read_times(store: Store, name: str) -> Times:
     if not np.isfinite(seconds[:written]).all():
         raise FileError(store.path, f"'{name}' has gaps")
     left = seconds.size - written
-    doubts = (f"the last {left} steps were never written and are left out",) if left else ()
-    return Times(seconds[:written], origin, doubts)
+    caveats = (f"the last {left} steps were never written and are left out",) if left else ()
+    return Times(seconds[:written], origin, caveats)
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class _Variable:
     source: Source
     roles: str
-    """For each stored dimension t, z, y or x, or - for one of length 1."""
+    """A letter for each stored dimension: t, z, y or x, or "-" for any other, which has length 1."""
 
     def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
         parts: dict[str, int | slice] = {"t": int(step), "z": levels, "-": 0}
@@ -160,7 +160,7 @@ def variable_volume(
         dtype=wind_type(store, name),
         read=_Variable(store.source(name), roles),
         origin=times.origin,
-        doubts=times.doubts,
+        caveats=times.caveats,
         **more,
     )
     return volume if all((np.diff(nodes) > 0).all() for nodes in volume.axes) else ascending(volume)

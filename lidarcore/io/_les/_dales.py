@@ -26,7 +26,7 @@ def volumes(store: Store, options: Options) -> list[Volume]:
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
-class _Mosaic:
+class _Tiles:
     tiles: tuple[tuple[Read, slice, slice], ...]
     plane: tuple[int, int]
 
@@ -38,7 +38,7 @@ class _Mosaic:
 
 
 def _joined_axis(tiles: list[Volume], axis: int) -> tuple[Floats, dict[float, slice]]:
-    """The nodes of all tiles, and the part of them that begins at each tile's first node."""
+    """The joined coordinates along an axis, and each tile's slice of them, keyed by its first coordinate."""
     pieces = {float(tile.axes[axis][0]): tile.axes[axis] for tile in tiles}
     for tile in tiles:
         if not np.array_equal(tile.axes[axis], pieces[float(tile.axes[axis][0])]):
@@ -55,7 +55,7 @@ def _joined_axis(tiles: list[Volume], axis: int) -> tuple[Floats, dict[float, sl
     return nodes, dict(zip(starts, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
 
 
-def _mosaic(tiles: list[Volume]) -> list[Volume]:
+def _join_tiles(tiles: list[Volume]) -> list[Volume]:
     corners = [(float(tile.axes[0][0]), float(tile.axes[1][0])) for tile in tiles]
     if len(set(corners)) == 1:
         return tiles
@@ -70,16 +70,16 @@ def _mosaic(tiles: list[Volume]) -> list[Volume]:
         same_times = np.array_equal(tile.time[: shortest.time.size], shortest.time)
         if not same_times or tile.origin != first.origin or not np.array_equal(tile.axes[2], first.axes[2]):
             raise FileError(tile.path, f"its times or levels differ from those of {shortest.path}")
-    doubts = shortest.doubts
+    caveats = shortest.caveats
     if any(tile.time.size > shortest.time.size for tile in tiles):
-        doubts += (f"this tile ends at {shortest.time[-1]:g} s, so the others' later steps are left out",)
+        caveats += (f"this tile ends at {shortest.time[-1]:g} s, so the others' later steps are left out",)
     parts = tuple((tile.read, rows[b], columns[a]) for tile, (a, b) in zip(tiles, corners, strict=True))
     whole = dataclasses.replace(
         shortest,
         axes=(x, y, first.axes[2]),
-        read=_Mosaic(parts, (y.size, x.size)),
+        read=_Tiles(parts, (y.size, x.size)),
         more_files=tuple(tile.path for tile in tiles),
-        doubts=doubts,
+        caveats=caveats,
     )
     return [whole]
 
@@ -89,9 +89,9 @@ def combine(found: list[Volume], options: Options) -> list[Volume]:
     groups = defaultdict(list)
     for volume in found:
         groups[volume.component, volume.time[0]].append(volume)
-    whole = [volume for tiles in groups.values() for volume in _mosaic(tiles)]
+    whole = [volume for tiles in groups.values() for volume in _join_tiles(tiles)]
     w = next((volume for volume in whole if volume.component == "w"), None)
     if w and w.axes[2][0] == 0 and (np.abs(w.read(w.time.size - 1, slice(0, 1), w.dtype)) > 1e-3).any():
-        doubt = "w is not 0 at zm = 0; with klow above 1, some versions write heights that are too low"
-        whole[whole.index(w)] = dataclasses.replace(w, doubts=(*w.doubts, doubt))
+        message = "w is not 0 at zm = 0; with klow above 1, some versions write heights that are too low"
+        whole[whole.index(w)] = dataclasses.replace(w, caveats=(*w.caveats, message))
     return whole

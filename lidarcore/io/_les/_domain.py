@@ -16,8 +16,8 @@ _SECTIONS = {Kind.XY: "z", Kind.XZ: "y", Kind.YZ: "x"}
 _STAGGERED = ("PALM", "MicroHH", "DALES")
 
 
-def _warn(volume: Volume, doubt: str) -> None:
-    warnings.warn(f"{volume.path}: {doubt}", DataWarning, stacklevel=4)
+def _warn(volume: Volume, message: str) -> None:
+    warnings.warn(f"{volume.path}: {message}", DataWarning, stacklevel=4)
 
 
 def _skips_points(centres: Floats, faces: Floats) -> bool:
@@ -27,7 +27,7 @@ def _skips_points(centres: Floats, faces: Floats) -> bool:
 
 
 def check_coverage(wind: Sequence[Volume], periodic: Sequence[str]) -> None:
-    """Keeps sections and masked output from passing for the model's whole domain."""
+    """Refuses to treat cross-sections or masked output as periodic, and warns of skipped grid points."""
     first = wind[0]
     if "z" in periodic and first.kind not in (Kind.BOX, Kind.OTHER):
         raise InputError(f"{first.model} output is not periodic in z")
@@ -50,14 +50,14 @@ def check_coverage(wind: Sequence[Volume], periodic: Sequence[str]) -> None:
 
 
 def _jumps(plane: Floats, name: str) -> Floats:
-    """The squared differences from each column to the next, and last that across the seam."""
+    """The summed squared difference from each column to the next. The last wraps round to the first."""
     rows = plane.T if name == "x" else plane
     with np.errstate(invalid="ignore", over="ignore"):
         return np.nansum((np.roll(rows, -1, axis=0) - rows) ** 2, axis=1)
 
 
-def close_seams(wind: list[Volume], periodic: Sequence[str]) -> list[Volume]:
-    """Drops a last point that repeats the first, and warns if the wind jumps between the two instead."""
+def trim_periodic_ends(wind: list[Volume], periodic: Sequence[str]) -> list[Volume]:
+    """On periodic axes, drops a last point that repeats the first, and warns if the wind jumps there."""
     u = wind[0]
     names = [name for name in "xy" if name in periodic and name not in u.periodic]
     if not names:
@@ -77,13 +77,16 @@ def close_seams(wind: list[Volume], periodic: Sequence[str]) -> list[Volume]:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class _AtRest:
-    """A component on a moving periodic grid, seen from the ground. A turn of phase keeps all the variance."""
+class _GroundFrame:
+    """Reads a component on a moving periodic grid as it is seen from the ground.
+
+    Each level is shifted in Fourier space, since interpolation would lose variance.
+    """
 
     path: str
     read: Read
     cells: Floats
-    """For each step, how far the grid has moved along x and y."""
+    """For each step, how many cells the grid has moved along x and y."""
     added: float
 
     def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
@@ -99,7 +102,9 @@ class _AtRest:
         return values
 
 
-def at_rest(wind: list[Volume], translation: Sequence[float], periodic: Sequence[str]) -> list[Volume]:
+def in_ground_frame(
+    wind: list[Volume], translation: Sequence[float], periodic: Sequence[str]
+) -> list[Volume]:
     """Undoes a Galilean transformation that began at time 0."""
     for name, speed in zip("xy", translation, strict=True):
         if speed and name not in periodic:
@@ -110,5 +115,7 @@ def at_rest(wind: list[Volume], translation: Sequence[float], periodic: Sequence
     for volume, own in zip(wind, added, strict=True):
         spacing = [float(np.ptp(nodes)) / (nodes.size - 1) if nodes.size > 1 else 1 for nodes in volume.axes]
         cells = np.outer(volume.time, np.divide(translation, spacing[:2]))
-        moved.append(dataclasses.replace(volume, read=_AtRest(str(volume.path), volume.read, cells, own)))
+        moved.append(
+            dataclasses.replace(volume, read=_GroundFrame(str(volume.path), volume.read, cells, own))
+        )
     return moved

@@ -16,7 +16,7 @@ from ...fields import Field, Grid
 from ...fields._grid import periodic_axes
 from .._files._paths import Paths
 from . import _mann, _wrf
-from ._domain import at_rest, check_coverage, close_seams
+from ._domain import check_coverage, in_ground_frame, trim_periodic_ends
 from ._formats import field_files, volumes_in
 from ._join import join
 from ._named import checked_names
@@ -113,12 +113,12 @@ def open_field(
     first = wind[0]
     axes = periodic_axes(axes + first.periodic)
     check_coverage(wind, axes)
-    for doubt, path in {doubt: own.path for own in reversed(volumes) for doubt in own.doubts}.items():
-        warnings.warn(f"{path}: {doubt}", DataWarning, stacklevel=2)
-    wind = close_seams(wind, axes)
+    for message, path in {message: own.path for own in reversed(volumes) for message in own.caveats}.items():
+        warnings.warn(f"{path}: {message}", DataWarning, stacklevel=2)
+    wind = trim_periodic_ends(wind, axes)
     velocity = first.translation if translation is None else _velocity(translation)
     if velocity and any(velocity):
-        wind = at_rest(wind, velocity, axes)
+        wind = in_ground_frame(wind, velocity, axes)
     precision = np.result_type(*(volume.dtype for volume in wind)) if dtype is None else _precision(dtype)
     if isinstance(paths, xr.Dataset):
         files, source = [], f"{first.model} output in a Dataset"

@@ -58,7 +58,7 @@ def _in_file(path: Path, options: Options) -> list[Volume]:
     if _mann.is_box(path):
         return _mann.volumes(path, options)
     if path.suffix.lower() in (".nc", ".nc4", ".bts") or path.name.startswith("wrfout"):
-        check_whole(path)  # a series must not lose a broken part unseen
+        check_whole(path)  # report a damaged file of a series, rather than skip it
     if path.stat().st_size == 0:
         raise NotAField(path, "it is empty")
     raise NotAField(path, "it is not NetCDF, a dump of MicroHH, a TurbSim file or one of a Mann box's files")
@@ -111,8 +111,8 @@ def _entries(paths: Paths) -> list[Path]:
     return entries
 
 
-def _survey(paths: Paths, options: Options, *, read: bool) -> dict[Path, list[Volume] | NeedsOption]:
-    """Each file once. Unless they are to be `read`, only those of folders are opened."""
+def _volumes_by_file(paths: Paths, options: Options, *, read: bool) -> dict[Path, list[Volume] | NeedsOption]:
+    """The volumes of each file. Without `read` the lists may be empty: only files in folders are opened."""
     found: dict[Path, list[Volume] | NeedsOption] = {}
     try:
         for entry in dict.fromkeys(_entries(paths)):
@@ -128,7 +128,7 @@ def _survey(paths: Paths, options: Options, *, read: bool) -> dict[Path, list[Vo
 
 def field_files(paths: Paths) -> list[Path]:
     """The files that `open_field` would take."""
-    return list(_survey(paths, Options(), read=False))
+    return list(_volumes_by_file(paths, Options(), read=False))
 
 
 def volumes_in(paths: Paths | xr.Dataset, options: Options | None = None) -> list[Volume]:
@@ -137,7 +137,7 @@ def volumes_in(paths: Paths | xr.Dataset, options: Options | None = None) -> lis
     if isinstance(paths, xr.Dataset):
         volumes = _in_store(DatasetStore(paths), options)
     else:
-        for found in _survey(paths, options, read=True).values():
+        for found in _volumes_by_file(paths, options, read=True).values():
             if isinstance(found, NeedsOption):
                 raise found
             volumes += found
@@ -148,4 +148,4 @@ def volumes_in(paths: Paths | xr.Dataset, options: Options | None = None) -> lis
     if combine := _COMBINERS.get(volumes[0].model):
         volumes = combine(volumes, options)
     average = ("these are time averages, which lack turbulence",)
-    return [dataclasses.replace(v, doubts=v.doubts + average) if v.averaged else v for v in volumes]
+    return [dataclasses.replace(v, caveats=v.caveats + average) if v.averaged else v for v in volumes]

@@ -27,7 +27,7 @@ class Series:
 
     reads: tuple[Read, ...]
     places: NDArray[np.int32]
-    """For each step, which of `reads` has it, and where."""
+    """For each step, the index into `reads` and the step's index in that file."""
 
     def __call__(self, step: int, levels: slice, dtype: Any) -> Floats:
         read, place = self.places[step].tolist()
@@ -41,8 +41,8 @@ def require_same(volumes: Sequence[Volume], name: str, words: str) -> None:
             raise FileError(volume.path, f"its {words} is {own}, but that of {first.path} is {other}")
 
 
-def _on_one_clock(volumes: Sequence[Volume]) -> Sequence[Volume]:
-    origins = [volume.origin for volume in volumes if volume.own_origin and volume.origin is not None]
+def _with_common_origin(volumes: Sequence[Volume]) -> Sequence[Volume]:
+    origins = [volume.origin for volume in volumes if volume.origin_may_differ and volume.origin is not None]
     if len(origins) < len(volumes):
         require_same(volumes, "origin", "time origin")
         return volumes
@@ -62,7 +62,10 @@ def _require_same_grid(volume: Volume, first: Volume) -> None:
 
 
 def _same_flow(a: _Step, b: _Step) -> bool:
-    """Whether two snapshots differ by far less than their eddies, as a restart on another machine does."""
+    """Whether two snapshots differ by less than 5 % of the wind's standard deviation.
+
+    They need not be equal, since a restart on another machine rounds differently.
+    """
     count = a.volume.axes[2].size
     levels = slice(count // 4, min(count // 4 + 3, count))
     one, other = (step.volume.read(step.place, levels, np.float64) for step in (a, b))
@@ -86,7 +89,7 @@ def _runs(volume: Volume) -> list[list[_Step]]:
 
 
 def _in_order(volumes: list[Volume]) -> list[_Step]:
-    """A restart may write steps again. They must be of the same flow, and the later writing counts."""
+    """All steps in order of time. A step that a restart repeats replaces the earlier one, if they agree."""
     steps: list[_Step] = []
     for volume in sorted(volumes, key=lambda volume: (volume.time[0], volume.time[-1])):
         _require_same_grid(volume, volumes[0])
@@ -121,7 +124,7 @@ def join(volumes: Sequence[Volume]) -> list[Volume]:
     """One volume each for u, v and w, under the path of its earliest file."""
     for name in ("rotation", "translation", "advection"):
         require_same(volumes, name, name)
-    volumes = _on_one_clock(volumes)
+    volumes = _with_common_origin(volumes)
     if missing := [name for name in "uvw" if all(volume.component != name for volume in volumes)]:
         raise FileError(
             volumes[0].path, f"a field needs u, v and w, but no file given holds {' or '.join(missing)}"

@@ -43,14 +43,14 @@ class _Box:
 
 
 def is_box(path: Path) -> bool:
-    """Only the name can tell. Under a common suffix, it takes a file of another component beside it."""
+    """Recognises a box by its name. A .bin or .dat file counts only if another component's is beside it."""
     if not (match := _COMPONENT.search(path.name)):
         return False
     names = (path.name[: match.start()] + letter + path.name[match.end() :] for letter in "uvwUVW")
     return path.suffix.lower() not in (".bin", ".dat") or sum(path.with_name(n).is_file() for n in names) > 1
 
 
-def _three(path: Path, box: Mapping[str, Any], key: str, in_name: tuple[str | None, ...]) -> list[Any]:
+def _triple(path: Path, box: Mapping[str, Any], key: str, in_name: tuple[str | None, ...]) -> list[Any]:
     if key not in box:
         if not in_name or None in in_name:
             raise NeedsOption(
@@ -83,8 +83,8 @@ def volumes(path: Path, options: Options) -> list[Volume]:
     if not (match := _COMPONENT.search(path.name)):
         raise FileError(path, "the name of a box's file must end like u.turb, u.bin, u.dat or .u")
     named = found.groups() if (found := _SHAPE.search(path.name)) else ()
-    shape = tuple(checks.count("shape", n, 1, MOST_POINTS) for n in _three(path, box, "shape", named[:3]))
-    dx, dy, dz = (checks.positive("spacing", step) for step in _three(path, box, "spacing", named[3:]))
+    shape = tuple(checks.count("shape", n, 1, MOST_POINTS) for n in _triple(path, box, "shape", named[:3]))
+    dx, dy, dz = (checks.positive("spacing", step) for step in _triple(path, box, "spacing", named[3:]))
     file = BinaryFile(path)
     if file.size != (size := 4 * math.prod(shape)):
         raise FileError(
@@ -112,7 +112,7 @@ def volumes(path: Path, options: Options) -> list[Volume]:
 
 
 def require_choices(path: Path, options: Options) -> None:
-    """A box can be described without these, but any default would be silently wrong for some users."""
+    """Requires the layout and the wind speed, since any default would be silently wrong for some users."""
     if not {"layout", "wind_speed"} <= set(options.box or ()):
         raise NeedsOption(
             path,

@@ -42,7 +42,7 @@ def volumes(store: Store, options: Options) -> list[Volume]:
 
 
 def _settings(path: Path) -> dict[str, float]:
-    """Empty for an .ini file of something else."""
+    """The grid and time settings in an .ini file; empty if the file is not MicroHH's."""
     section, texts = "", {}
     for line in read_text(path, fallback="latin-1", max_bytes=1 << 20).lower().splitlines():
         key, equals, value = (part.strip() for part in re.split("[#;]", line)[0].partition("="))
@@ -73,7 +73,10 @@ class _Run:
 
 
 def _grid(file: BinaryFile, settings: dict[str, float]) -> tuple[dict[str, Floats], str]:
-    """The axes and the type of the numbers, which only the file's length and sense reveal."""
+    """The axes, and the type of the stored numbers.
+
+    The file has no header. Its size gives the precision, and the right byte order gives rising axes.
+    """
     sizes = np.repeat([int(settings[key]) for key in ("itot", "jtot", "ktot")], 2)
     width = file.size / sizes.sum()
     for order in "<>" if width in (4, 8) else "":

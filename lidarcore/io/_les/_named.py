@@ -54,7 +54,7 @@ def _candidates(store: Store, key: str, names: Mapping[str, Any]) -> list[str]:
 
 
 def _coordinate(store: Store, name: str, key: str, candidates: list[str]) -> str | None:
-    """The candidate that runs along one of the variable's dimensions, or else a single value."""
+    """The candidate that runs along one of the variable's dimensions, or else one that is a scalar."""
     dims = store.dims
     along = [own for own in candidates if dims[own] and set(dims[own]) <= set(dims[name])]
     found = along or [own for own in candidates if not dims[own]]
@@ -87,7 +87,7 @@ def _volume(store: Store, name: str, component: str, candidates: Mapping[str, li
     order = "".join(roles.get(dim, "-") for dim in array.dims)
     axes = [found[key] for key in "xyz"]
     return variable_volume(
-        store, name, component, axes, times, order, model=NAME, kind=Kind.OTHER, own_origin=True
+        store, name, component, axes, times, order, model=NAME, kind=Kind.OTHER, origin_may_differ=True
     )
 
 

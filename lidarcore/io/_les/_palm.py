@@ -20,8 +20,8 @@ _NORMALS = {Kind.XY: 2, Kind.XZ: 1, Kind.YZ: 0}
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
-class _ClosedGround:
-    """No air passes through the ground, where PALM writes fill for w."""
+class _ZeroAtGround:
+    """Reads w with 0 at the ground, where PALM writes fill values."""
 
     read: Read
 
@@ -33,7 +33,7 @@ class _ClosedGround:
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
-class _Unknown:
+class _AllNan:
     plane: tuple[int, int]
 
     def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
@@ -43,8 +43,8 @@ class _Unknown:
 def _with_ground(volume: Volume) -> Volume:
     z = volume.axes[2]
     if volume.component == "w":
-        return dataclasses.replace(volume, read=_ClosedGround(volume.read)) if z[0] == 0 else volume
-    # Level 0 of u and v is fill or a boundary value, and no sample of the wind.
+        return dataclasses.replace(volume, read=_ZeroAtGround(volume.read)) if z[0] == 0 else volume
+    # Level 0 of u and v holds fill or boundary values, so it is dropped.
     return picked(volume, z=slice(1, None)) if z.size > 1 and z[0] <= 0 < z[1] else volume
 
 
@@ -91,9 +91,9 @@ def volumes(store: Store, options: Options) -> list[Volume]:
 
 def _unknown_w(u: Volume, v: Volume) -> Volume:
     x, y, z = v.axes[0], u.axes[1], u.axes[2]
-    doubts = ("it holds no w, so only level beams can be simulated",)
+    caveats = ("it holds no w, so only level beams can be simulated",)
     return dataclasses.replace(
-        u, component="w", axes=(x, y, z), read=_Unknown((y.size, x.size)), doubts=doubts
+        u, component="w", axes=(x, y, z), read=_AllNan((y.size, x.size)), caveats=caveats
     )
 
 
@@ -101,12 +101,15 @@ def _into_plane(volume: Volume, normal: int, place: Floats) -> Volume:
     axes = list(volume.axes)
     shift = abs(place[0] - axes[normal][0])
     axes[normal] = place
-    doubt = f"{volume.component}, which beams in the section do not see, is moved {shift:g} m into it"
-    return dataclasses.replace(volume, axes=(axes[0], axes[1], axes[2]), doubts=(*volume.doubts, doubt))
+    message = f"{volume.component}, which beams in the section do not see, is moved {shift:g} m into it"
+    return dataclasses.replace(volume, axes=(axes[0], axes[1], axes[2]), caveats=(*volume.caveats, message))
 
 
 def combine(found: list[Volume], options: Options) -> list[Volume]:
-    """Makes cross-sections fit for the beams that lie in them."""
+    """Completes cross-sections, so that beams within their plane can be simulated.
+
+    A missing w becomes NaN, and the staggered component normal to a vertical section is moved into it.
+    """
     kind, first = found[0].kind, {volume.component: volume for volume in reversed(found)}
     if kind == Kind.XY and first.keys() == {"u", "v"}:
         return found + [_unknown_w(volume, first["v"]) for volume in found if volume.component == "u"]

@@ -75,7 +75,7 @@ def volumes(path: Path, options: Options) -> list[Volume]:
         raise FileError(path, "its scales and offsets give no possible wind speeds")
     if abs(bottom) > 1e6 * dz:
         raise FileError(path, f"its levels, {dz:g} m apart at {bottom:g} m, cannot be told apart")
-    dt = float(str(np.float32(dt)))  # 0.05 s as it was typed, or an hour's planes would drift
+    dt = float(str(np.float32(dt)))  # the decimal that was typed: float32's error would add up over the steps
     axes = np.arange(1 - steps, 1) * (speed * dt), (np.arange(ny) - (ny - 1) / 2) * dy, np.arange(nz) * dz
     return [
         Volume(

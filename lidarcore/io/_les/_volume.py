@@ -22,7 +22,7 @@ MOST_STEPS = 1 << 24
 
 
 class Kind(enum.IntEnum):
-    """Of the output in a folder, the kind that comes first here is taken."""
+    """The kinds of output, best first. If a folder holds several, the best is opened."""
 
     DOMAIN = enum.auto()
     DUMP = enum.auto()
@@ -44,11 +44,11 @@ class Volume:
     axes: tuple[Floats, Floats, Floats]
     """x, y and z."""
     time: Floats
-    """In the order of writing, which a restart may set back."""
+    """In the file's order. It may jump back where the model was restarted."""
     dtype: np.dtype
     read: Read
     origin: np.datetime64 | None = None
-    own_origin: bool = False
+    origin_may_differ: bool = False
     """Whether the files of one series may count from different dates."""
     rotation: float = 0.0
     kind: Kind = Kind.DOMAIN
@@ -57,8 +57,8 @@ class Volume:
     advection: tuple[float, float] | None = None
     translation: tuple[float, float] | None = None
     more_files: tuple[Path, ...] = ()
-    doubts: tuple[str, ...] = ()
-    """Warnings, for when the volume is used."""
+    caveats: tuple[str, ...] = ()
+    """Warnings that `open_field` gives if it uses this volume."""
 
     @property
     def cutout(self) -> bool:
@@ -76,7 +76,7 @@ class Options:
     datum: str | None = None
     box: Mapping[str, Any] | None = None
     known: dict[Any, Any] = dataclasses.field(default_factory=dict)
-    """What a reader has worked out for one file and needs again for the next."""
+    """A cache for what a reader needs again for the next file, such as MicroHH's grid."""
 
 
 class NotAField(FileError):
@@ -108,7 +108,7 @@ class _Picked:
 
 
 def _compact(indices: Any) -> range | tuple[int, ...]:
-    """A range where one will do: it pickles small, and picks without a copy."""
+    """The indices as a range if they are consecutive, since that pickles small and slices without a copy."""
     found = np.asarray(indices).tolist()
     step = 1 if found[-1] >= found[0] else -1
     run = range(found[0], found[-1] + step, step)
@@ -126,5 +126,5 @@ def picked(volume: Volume, x: Any = slice(None), y: Any = slice(None), z: Any = 
 
 
 def ascending(volume: Volume) -> Volume:
-    """The volume with its points in order, and each place once."""
+    """The volume with its coordinates sorted, and duplicates dropped."""
     return picked(volume, *(np.unique(nodes, return_index=True)[1] for nodes in volume.axes))

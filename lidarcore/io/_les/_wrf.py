@@ -72,31 +72,31 @@ def _azimuths(store: Store) -> Floats:
         return np.zeros((1, 1))
     if not store.dims.keys() >= {"XLAT", "XLONG"}:
         raise FileError(store.path, "it needs SINALPHA and COSALPHA, or XLAT and XLONG, to tell north")
-    # The chord of a whole column, since float32 degrees are too coarse for that of one cell.
+    # Use the grid's two ends along y, since float32 degrees are too coarse for a single cell.
     latitude, longitude = _plane(store, "XLAT"), np.unwrap(_plane(store, "XLONG"), period=360, axis=0)
     east = (longitude[-1] - longitude[0]) * np.cos(np.radians(latitude.mean(axis=0)))
     return np.degrees(np.arctan2(east, latitude[-1] - latitude[0]))[np.newaxis]
 
 
-def _map(store: Store) -> tuple[float, list[str]]:
-    """The rotation at the domain's centre, and where one flat grid does not do justice to the map."""
+def _projection(store: Store) -> tuple[float, list[str]]:
+    """The rotation at the domain's centre, and warnings if the map projection distorts the grid."""
     directions = np.exp(1j * np.radians(_azimuths(store)))
     if not np.isfinite(directions).all():
         raise FileError(store.path, "the variables that tell north have gaps")
     ny, nx = directions.shape
     centre = directions[(ny - 1) // 2 : ny // 2 + 1, (nx - 1) // 2 : nx // 2 + 1].mean()
-    doubts = []
+    caveats = []
     if (spread := np.abs(np.angle(directions / centre, deg=True)).max()) > 0.5:
-        doubts.append(f"north is taken at the domain's centre; at its edge it differs by {spread:.1f}°")
+        caveats.append(f"north is taken at the domain's centre; at its edge it differs by {spread:.1f}°")
     if store.number("MAP_PROJ", 0) and "MAPFAC_M" in store.dims:
         stretch = np.abs(_plane(store, "MAPFAC_M") - 1).max()
         if stretch > 0.02:
-            doubts.append(f"x and y are distances on the map, up to {stretch:.0%} off those on the ground")
-    return float(np.angle(centre, deg=True)) + 0.0, doubts
+            caveats.append(f"x and y are distances on the map, up to {stretch:.0%} off those on the ground")
+    return float(np.angle(centre, deg=True)) + 0.0, caveats
 
 
 def _corners(store: Store) -> frozenset[tuple[float, ...]]:
-    """The places of the first column. A moving nest has several."""
+    """The latitudes and longitudes that the grid's first corner takes. A moving nest has several."""
     names = [name for name in ("XLAT", "XLONG") if len(store.dims.get(name, ())) == 3]
     return frozenset(zip(*(store.values(name, (slice(None), 0, 0)).tolist() for name in names), strict=True))
 
@@ -111,7 +111,7 @@ class _Geopotential:
 
 @functools.lru_cache(maxsize=2)
 def _w_heights(geopotential: _Geopotential, step: int, first: int, stop: int) -> Floats:
-    """Above the sea; level 0 is the ground. The three components of a step mostly ask for the same."""
+    """The heights of w levels above the sea; level 0 is the ground. Cached, since u, v and w share them."""
     index = (step, slice(first, stop))
     heights = geopotential.perturbation(index, np.float32)
     heights += geopotential.base(index, np.float32)
@@ -172,7 +172,7 @@ class _Regridded:
             heights = _on_faces((heights[1:] + heights[:-1]) / 2, self.component)
         wind = self.wind((step, slice(first, first + len(heights))), np.float32)
         values = regrid.columns(wind, heights, z[levels])
-        # A gap spoils the two cells above it, so it begins two levels under the ground.
+        # The spline is NaN for two cells above a gap, so only points two levels under the ground are gaps.
         ground = _on_faces(ground - zero, self.component)
         two_above = np.append(z, [np.inf, np.inf])[2:][levels]
         for level in np.flatnonzero(two_above <= ground.max()):
@@ -181,7 +181,7 @@ class _Regridded:
 
 
 def volumes(store: Store, options: Options) -> list[Volume]:
-    """Their z is only a count until `combine` has chosen the heights."""
+    """The file's volumes. Their z holds level numbers until `combine` has chosen the heights."""
     names = [name for name, dims in _LAYOUT.items() if store.dims.get(name) == dims]
     if not names:
         return []
@@ -193,7 +193,7 @@ def volumes(store: Store, options: Options) -> list[Volume]:
     dx, dy = store.number("DX"), store.number("DY")
     if min(dx, dy) <= 0 or nz < 3:
         raise FileError(store.path, "it needs positive DX and DY, and at least two levels")
-    times, (rotation, doubts) = _times(store), _map(store)
+    times, (rotation, caveats) = _times(store), _projection(store)
     geopotential = _Geopotential(store.source("PH"), store.source("PHB"), nz, _corners(store))
     found = []
     for name in names:
@@ -213,15 +213,15 @@ def volumes(store: Store, options: Options) -> list[Volume]:
             dtype=np.dtype(np.float32),
             read=_Regridded(name.lower(), store.source(name), geopotential, _Levels(z, None, z, z)),
             origin=times.origin,
-            own_origin=True,
+            origin_may_differ=True,
             rotation=rotation,
-            doubts=tuple(doubts),
+            caveats=tuple(caveats),
         )
         found.append(volume)
     return found
 
 
-def _survey(volume: Volume, geopotential: _Geopotential, datum: str) -> tuple[float | None, Floats]:
+def _level_statistics(volume: Volume, geopotential: _Geopotential, datum: str) -> tuple[float | None, Floats]:
     """The zero of z, and for each w level its lowest and highest z and its mean height above the ground."""
     ground = below = _w_heights(geopotential, 0, 0, 1)[0]
     zero = {"lowest": float(ground.min()), "sea": 0.0, "ground": None}[datum]
@@ -236,7 +236,10 @@ def _survey(volume: Volume, geopotential: _Geopotential, datum: str) -> tuple[fl
 
 
 def _default_heights(lowest: Floats, highest: Floats, mean: Floats) -> Floats:
-    """The model's mean w levels. Among hills the ground may be anywhere, so the finest step goes on there."""
+    """The mean heights of the model's w levels.
+
+    In hilly terrain they begin at the highest ground, and below that the finest spacing is used throughout.
+    """
     relief = highest[0] - lowest[0]
     steps = min(round(relief / np.diff(mean).min()), _MOST_HILL_LEVELS)
     if steps == 0:
@@ -250,7 +253,7 @@ def combine(found: list[Volume], options: Options) -> list[Volume]:
     reads = {volume: volume.read for volume in found if isinstance(volume.read, _Regridded)}
     first = min(found, key=lambda volume: (volume.origin, volume.time[0]))
     datum = checks.choice("datum", "lowest" if options.datum is None else options.datum, _DATUMS)
-    zero, (lowest, highest, mean) = _survey(first, reads[first].geopotential, datum)
+    zero, (lowest, highest, mean) = _level_statistics(first, reads[first].geopotential, datum)
     centres: Floats
     if options.heights is None:
         faces = _default_heights(lowest, highest, mean)
@@ -263,13 +266,13 @@ def combine(found: list[Volume], options: Options) -> list[Volume]:
     mass = _Levels(centres, zero, lowest, highest)
     targets = {"u": mass, "v": mass, "w": _Levels(faces, zero, lowest, highest)}
     moves = len(frozenset().union(*(read.geopotential.corners for read in reads.values()))) > 1
-    doubts = ("the nest moves, and x and y move with it",) * moves
+    caveats = ("the nest moves, and x and y move with it",) * moves
     return [
         dataclasses.replace(
             volume,
             axes=(*volume.axes[:2], targets[volume.component].z),
             read=dataclasses.replace(read, target=targets[volume.component]),
-            doubts=volume.doubts + doubts,
+            caveats=volume.caveats + caveats,
         )
         for volume, read in reads.items()
     ]

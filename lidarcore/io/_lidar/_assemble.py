@@ -21,7 +21,7 @@ _POSITION = ("lidar_x", "lidar_y", "lidar_z")
 
 
 def in_utc(piece: Piece, utc_offset: float | None, remarks: list[str]) -> None:
-    """In place. The user's offset replaces the file's."""
+    """Shifts the piece's times to UTC, in place. The user's offset replaces the file's."""
     if utc_offset is not None:
         shift = timedeltas((np.nan_to_num(piece.utc_offset) - utc_offset) * 3600)
         piece.rows |= {name: piece.rows[name] + shift for name in ("time", "file_time") if name in piece.rows}
@@ -46,7 +46,7 @@ def _centre(piece: RayPiece, stamp: str | None) -> None:
 
 
 def _renumbered(*counters: np.ndarray) -> np.ndarray:
-    """From 0, and one more wherever a counter changes."""
+    """Numbers from 0 that rise by one wherever any of the counters changes."""
     return np.cumsum(
         np.r_[False, np.any([np.diff(counter) != 0 for counter in counters], axis=0)], dtype=np.int32
     )
@@ -99,14 +99,14 @@ def _joined(groups: list[Group[RayPiece]], stamp: str | None, remarks: list[str]
 
 
 def provenance(joined: Piece, pieces: list[Any]) -> dict[str, Any]:
-    """Where the data come from. A saved result keeps what it says of itself."""
+    """The attributes that name the source and the instrument. Those of a saved result take precedence."""
     names = sorted({piece.source for piece in pieces})
     more = f" and {len(names) - 1} more" if len(names) > 1 else ""
     source = f"{joined.format}: {PurePath(names[0]).name}{more}".encode(errors="replace").decode()
     return known(source=source, instrument_name=joined.instrument, scan_name=joined.name) | joined.attrs
 
 
-def described(piece: Piece, name: str) -> dict[str, Any]:
+def variable_attrs(piece: Piece, name: str) -> dict[str, Any]:
     if piece.saved is not None and name in piece.saved.variables:
         return piece.saved[name].attrs
     try:
@@ -135,9 +135,11 @@ def assemble(groups: list[Group[RayPiece]], stamp: str | None, remarks: list[str
     # Assigning would align every variable twice over, which takes longer than parsing a small file.
     data, coords = dict(rays.data_vars.variables), dict(rays.coords.variables)
     dims = data["radial_velocity"].dims
-    data |= {name: xr.Variable(dims, v, described(joined, name), fastpath=True) for name, v in fields.items()}
+    data |= {
+        name: xr.Variable(dims, v, variable_attrs(joined, name), fastpath=True) for name, v in fields.items()
+    }
     coords |= {
-        name: xr.Variable("time", v, described(joined, name), fastpath=True) for name, v in rows.items()
+        name: xr.Variable("time", v, variable_attrs(joined, name), fastpath=True) for name, v in rows.items()
     }
     origin = provenance(joined, [piece for group in groups for piece in group.pieces])
     attrs = origin | rays.attrs | {"scan_type": str(joined.kind)}

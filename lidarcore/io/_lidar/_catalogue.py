@@ -67,8 +67,8 @@ def _stares(piece: RayPiece) -> list[RayPiece]:
     return [piece]
 
 
-def _typed(whole: RayPiece) -> Iterator[RayPiece]:
-    """Parts that each have a type and one fixed angle, and that know their sweeps if they sweep."""
+def _split_by_type(whole: RayPiece) -> Iterator[RayPiece]:
+    """Splits a piece into parts of one scan type and one fixed angle, and numbers their sweeps."""
     for piece in _members(whole):
         piece.kind = piece.kind or _geometry.classify(*angles(piece))
         moves = piece.kind == "stare" and not _geometry.is_fixed(*angles(piece))
@@ -104,7 +104,7 @@ def _gates(piece: RayPiece) -> Floats:
     return levels[np.isfinite(levels)]
 
 
-def _unit(piece: RayPiece) -> tuple[Any, ...]:
+def _instrument_key(piece: RayPiece) -> tuple[Any, ...]:
     settings = (str(piece.attrs.get(name)) for name in _SETTINGS)
     position = [piece.rows[name] for name in ("lidar_x", "lidar_y", "lidar_z") if name in piece.rows]
     site = tuple(values[0] for values in position) if not any(map(np.ptp, position)) else ()
@@ -122,7 +122,7 @@ def _timing(piece: RayPiece) -> str:
 
 
 def _by_pointing(pieces: list[RayPiece]) -> list[list[RayPiece]]:
-    """Each piece joins the first whose fixed angles it shares."""
+    """Groups the pieces whose fixed angles agree."""
     known = np.empty((0, 2))
     sets: list[list[RayPiece]] = []
     for piece in pieces:
@@ -158,7 +158,7 @@ def _group(pieces: list[RayPiece], kind: str, family: Any) -> Group[RayPiece]:
 
 
 def _beam_cycles(stares: list[Group[RayPiece]]) -> list[Group[RayPiece]]:
-    """Brief stares that follow one another in three or more directions are one scan, a file for each beam."""
+    """Merges brief stares in three or more directions into one scan. Some lidars write one file a beam."""
     brief = [(p, group) for group in stares for p in group.pieces if seconds(p)[-1] <= _LONGEST_DWELL]
     brief.sort(key=lambda entry: entry[0].time[0])
     runs: list[list[Group[RayPiece]]] = []
@@ -171,7 +171,7 @@ def _beam_cycles(stares: list[Group[RayPiece]]) -> list[Group[RayPiece]]:
         visits = collections.Counter(group for group in run if group in free)
         if len(visits) < 3:
             continue
-        # A beam that is seldom visited is an excursion from the cycle.
+        # A beam that is seldom visited is not part of the cycle.
         members = [group for group, count in visits.items() if 4 * count >= np.median([*visits.values()])]
         firsts = np.array(
             [[group.pieces[0].rows[name][0] for name in ("azimuth", "elevation")] for group in members]
@@ -188,18 +188,18 @@ def _beam_cycles(stares: list[Group[RayPiece]]) -> list[Group[RayPiece]]:
 
 def catalogue(pieces: list[RayPiece]) -> list[Group[RayPiece]]:
     alike = collections.defaultdict(list)
-    for piece in (part for whole in pieces for part in _typed(whole)):
-        alike[_unit(piece), str(piece.kind), _layout(piece), _timing(piece) * (piece.kind == "stare")].append(
-            piece
-        )
+    for piece in (part for whole in pieces for part in _split_by_type(whole)):
+        alike[
+            _instrument_key(piece), str(piece.kind), _layout(piece), _timing(piece) * (piece.kind == "stare")
+        ].append(piece)
     groups: list[Group[RayPiece]] = []
     stares: dict[Any, list[Group[RayPiece]]] = collections.defaultdict(list)
     for family, members in alike.items():
-        unit, kind = family[:2]
+        instrument, kind = family[:2]
         for same in _by_pointing(members):
             # The sweeps of a volume keep their own numbers, so that they can share a dataset.
             group = _group(same, kind, family if kind in SWEEPING else None)
-            (stares[unit] if kind == "stare" else groups).append(group)
+            (stares[instrument] if kind == "stare" else groups).append(group)
     for own in stares.values():
         groups += _beam_cycles(own)
     return labelled(groups)

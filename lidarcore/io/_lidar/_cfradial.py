@@ -51,7 +51,7 @@ def _sweep_groups(file: File) -> list[netCDF4.Dataset]:
 
 
 def _gated(file: File, group: netCDF4.Dataset, variable: netCDF4.Variable, dtype: Any = np.float64) -> Floats:
-    """On (time, gate), also where CfRadial 1 packs rays of different lengths end to end."""
+    """A variable on (time, gate). It also unpacks the ragged arrays of CfRadial 1."""
     values = file.numbers(variable, dtype)
     if variable.dimensions != ("n_points",):
         return values.T if variable.dimensions[1:] == group["time"].dimensions else values
@@ -142,7 +142,7 @@ def _piece(file: File, group: netCDF4.Dataset, variable: netCDF4.Variable) -> Ra
 
 
 def _add_our_own(file: File, group: netCDF4.Dataset, piece: RayPiece) -> None:
-    """What `write_cfradial` keeps beside the standard's variables."""
+    """Reads the variables and attributes that `write_cfradial` adds to the standard's."""
     require_known_format(file.root.__dict__, file.source.name)
     piece.rows["time"] = piece.rows.pop("file_time")
     for name in (*COUNTERS, *EXTRAS):
@@ -191,7 +191,7 @@ def rays(file: File) -> list[RayPiece] | None:
             piece = _piece(file, group, variable)
             piece.kind = piece.kind or _KINDS.get([*file.texts(group, "sweep_mode"), ""][0].lower())
             pieces.append(piece)
-    if pieces and _is_ours(file):  # one dataset, which the format made us cut wherever its ranges change
+    if pieces and _is_ours(file):  # write_cfradial split one dataset into groups, so rejoin them
         return [concatenate([checked(file.source, piece) for piece in pieces])]
     return pieces or None
 

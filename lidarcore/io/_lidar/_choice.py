@@ -1,4 +1,4 @@
-"""Names the groups of pieces that must not be mixed, and picks those that the user asks for."""
+"""Labels the different scans in a set of files, and picks those that the user asks for."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -16,9 +16,10 @@ _MOST_LISTED = 20
 
 @dataclasses.dataclass(eq=False)
 class Group(Generic[P]):
-    """Its label is made of `words`, and of those `details` that tell it from others with the same words.
+    """The pieces of one scan.
 
-    Groups of one `family` may be joined unasked.
+    Its label consists of `words`, and of any `details` needed to make it unique. Groups of the same
+    `family` are joined by default.
     """
 
     pieces: list[P]
@@ -48,7 +49,7 @@ class Group(Generic[P]):
 
 
 def word(text: str) -> str:
-    """A name from a file, made fit for a label and a terminal."""
+    """A name from a file, reduced to the characters that are safe in a label and on a terminal."""
     return "".join(c if c.isalnum() or c in "._-" else "_" for c in text[:60]).lower()
 
 
@@ -56,15 +57,15 @@ def labelled(groups: list[Group[P]]) -> list[Group[P]]:
     alike: dict[tuple[str, ...], list[Group[P]]] = {}
     for group in sorted(groups, key=lambda group: group.span):
         alike.setdefault(tuple(group.words), []).append(group)
-    for rivals in alike.values():
+    for similar in alike.values():
         chosen: list[int] = []
-        for at in range(len(rivals[0].details)):
+        for at in range(len(similar[0].details)):
             told_apart = [
-                len({tuple(g.details[i] for i in use) for g in rivals}) for use in (chosen, [*chosen, at])
+                len({tuple(g.details[i] for i in use) for g in similar}) for use in (chosen, [*chosen, at])
             ]
             chosen += [at] * (told_apart[1] > told_apart[0])
-        labels = [":".join(filter(None, [*g.words, *(g.details[at] for at in chosen)])) for g in rivals]
-        for i, (group, label) in enumerate(zip(rivals, labels, strict=True)):
+        labels = [":".join(filter(None, [*g.words, *(g.details[at] for at in chosen)])) for g in similar]
+        for i, (group, label) in enumerate(zip(similar, labels, strict=True)):
             group.label = label if labels.count(label) == 1 else f"{label}:no{labels[: i + 1].count(label)}"
     return sorted(groups, key=lambda group: group.label)
 

@@ -1,4 +1,4 @@
-"""What must hold for a piece of any format, before it meets others."""
+"""Checks and sorts a piece of any format, before it is joined with others."""
 
 from typing import TypeVar
 
@@ -42,7 +42,7 @@ def _check_shapes(source: Source, piece: Piece) -> None:
 
 
 def _check_types(source: Source, piece: Piece) -> None:
-    """A saved result is taken over as it is, and other programs may have rewritten it."""
+    """Checks the types, since another program may have rewritten a saved result."""
     for name, values in (piece.rows | piece.fields | {"levels": piece.levels}).items():
         if name in _NUMBERS and values.dtype.kind not in "fiu":
             raise source.error(f"its {name.replace('_', ' ')} does not hold numbers")
@@ -70,7 +70,7 @@ def _order_levels(source: Source, piece: Piece) -> None:
 
 
 def checked(source: Source, piece: P) -> P:
-    """In order of time and range, without the rows that lack a time or a direction."""
+    """The piece sorted by time and range, without the rows that lack a time or a direction."""
     _check_shapes(source, piece)
     _check_types(source, piece)
     good = ~np.isnat(piece.time)

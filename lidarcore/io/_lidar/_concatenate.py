@@ -1,4 +1,4 @@
-"""Joins pieces in the order of time, each moment once."""
+"""Joins pieces in order of time, and drops rows whose time repeats."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -16,18 +16,18 @@ _PLACE = ("latitude", "longitude", "altitude")
 _SAME_PLACE = 0.002  # degrees: about 200 m, far more than a GPS wanders
 
 
-def _gap(dtype: np.dtype) -> Any:
+def _fill_value(dtype: np.dtype) -> Any:
     return {"f": np.nan, "M": np.datetime64("NaT", "ns")}.get(dtype.kind, 0)
 
 
 def _stack(
-    arrays: Sequence[NDArray[Any] | None], places: Sequence[Any], shape: tuple[int, ...]
+    arrays: Sequence[NDArray[Any] | None], placements: Sequence[Any], shape: tuple[int, ...]
 ) -> NDArray[Any]:
-    """`places` give each array's rows that are kept, and where they go."""
+    """Joins arrays. For each, `placements` has the rows to keep and their rows in the result."""
     dtype = np.result_type(*{array.dtype for array in arrays if array is not None})
     is_full = all(array is not None and array.shape[1:] == shape[1:] for array in arrays)
-    out = np.empty(shape, dtype) if is_full else np.full(shape, _gap(dtype), dtype)
-    for array, (kept, target) in zip(arrays, places, strict=True):
+    out = np.empty(shape, dtype) if is_full else np.full(shape, _fill_value(dtype), dtype)
+    for array, (kept, target) in zip(arrays, placements, strict=True):
         if array is not None:
             out[(target, *map(slice, array.shape[1:]))] = array[kept]
     return out
@@ -53,7 +53,7 @@ def _shared_attrs(pieces: Sequence[Piece], remarks: list[str]) -> dict[str, Any]
     return shared
 
 
-def _places(pieces: Sequence[Piece], remarks: list[str]) -> tuple[list[Any], int]:
+def _placements(pieces: Sequence[Piece], remarks: list[str]) -> tuple[list[Any], int]:
     time = np.concatenate([piece.time for piece in pieces])
     starts = np.cumsum([0, *(piece.time.size for piece in pieces)])
     order = np.argsort(time, kind="stable")
@@ -61,13 +61,15 @@ def _places(pieces: Sequence[Piece], remarks: list[str]) -> tuple[list[Any], int
     target = np.full(time.size, -1)
     target[order[is_new]] = np.arange(is_new.sum())
     if not is_new.all():
-        twins = order[np.maximum.accumulate(np.where(is_new, np.arange(time.size), 0))]
-        _report_conflicts(pieces, starts, order[~is_new], twins[~is_new], remarks)
-    places: list[Any] = []
+        originals = order[np.maximum.accumulate(np.where(is_new, np.arange(time.size), 0))]
+        _report_conflicts(pieces, starts, order[~is_new], originals[~is_new], remarks)
+    placements: list[Any] = []
     for own in np.split(target, starts[1:-1]):
         is_block = own[0] >= 0 and (np.diff(own) == 1).all()
-        places.append((slice(None), slice(own[0], own[-1] + 1)) if is_block else (own >= 0, own[own >= 0]))
-    return places, int(is_new.sum())
+        placements.append(
+            (slice(None), slice(own[0], own[-1] + 1)) if is_block else (own >= 0, own[own >= 0])
+        )
+    return placements, int(is_new.sum())
 
 
 def _report_conflicts(
@@ -77,7 +79,7 @@ def _report_conflicts(
     kept: NDArray[Any],
     remarks: list[str],
 ) -> None:
-    """A copy goes without a word, but other values under the same time do not."""
+    """Reports dropped rows whose values differ from those kept for that time. Exact copies are ignored."""
     name = "radial_velocity" if "radial_velocity" in pieces[0].fields else "wind_speed"
     values = np.concatenate([np.nansum(piece.fields[name], axis=1, dtype=np.float64) for piece in pieces])
     differ = ~np.isclose(values[dropped], values[kept], rtol=1e-5, atol=1e-3)
@@ -90,12 +92,12 @@ def _report_conflicts(
 
 
 def concatenate(pieces: Sequence[P], remarks: list[str] | None = None) -> P:
-    """Of rows with the same time, that of the sounder and longer file stays. Shorter rays are padded."""
+    """Joins pieces, and pads shorter rays. Where times repeat, an undamaged file wins, then a longer one."""
     remarks = [] if remarks is None else remarks
     if len(pieces) == 1 and (pieces[0].time[1:] > pieces[0].time[:-1]).all():
         return pieces[0]
     pieces = sorted(pieces, key=lambda piece: (piece.damaged, -piece.time.size, piece.source))
-    places, count = _places(pieces, remarks)
+    placements, count = _placements(pieces, remarks)
     first, gates = pieces[0], max(piece.levels.shape[-1] for piece in pieces)
     if count * gates > MOST_VALUES:
         raise InputError(
@@ -106,12 +108,12 @@ def concatenate(pieces: Sequence[P], remarks: list[str] | None = None) -> P:
         piece.levels.shape == levels.shape and np.abs(piece.levels - levels).max() < 0.01 for piece in pieces
     ):
         each = [np.broadcast_to(p.levels, (p.time.size, p.levels.shape[-1])) for p in pieces]
-        levels = _stack(each, places, (count, gates))
+        levels = _stack(each, placements, (count, gates))
 
     def joined(part: str, shape: tuple[int, ...]) -> dict[str, NDArray[Any]]:
         tables = [getattr(piece, part) for piece in pieces]
         names = dict.fromkeys(name for table in tables for name in table)
-        return {name: _stack([table.get(name) for table in tables], places, shape) for name in names}
+        return {name: _stack([table.get(name) for table in tables], placements, shape) for name in names}
 
     return dataclasses.replace(
         first,

@@ -1,4 +1,4 @@
-"""What a scanner did, told from its angles: the type of scan, its sweeps and the middle of each ray."""
+"""Infers from a scanner's angles the type of scan, its sweeps and the middle of each ray."""
 
 from itertools import pairwise
 
@@ -12,7 +12,7 @@ from ..._forms.pointing import clusters
 Integers = NDArray[np.integer]
 TOLERANCE = 0.25  # degrees by which a beam may jitter and still point the same way
 CYCLES = ("dbs", "six_beam", "directions")
-_STEPPED = 10.0  # degrees between the rays of a VAD, at the least
+_STEPPED = 10.0  # the smallest step between the rays of a VAD, in degrees
 
 
 def folded(azimuth: Floats, elevation: Floats) -> tuple[Floats, Floats]:
@@ -23,14 +23,14 @@ def folded(azimuth: Floats, elevation: Floats) -> tuple[Floats, Floats]:
 
 
 def beams(azimuth: Floats, elevation: Floats) -> Integers:
-    """Numbers the directions of a stepping scanner, from 0."""
+    """A beam number for each ray of a step-and-stare scan, from 0."""
     azimuth, elevation = folded(azimuth, elevation)
     around, up = clusters(azimuth, TOLERANCE, circular=True), clusters(elevation, TOLERANCE)
     return np.unique(around * 10_000 + up, return_inverse=True)[1]
 
 
 def mean_angle(angles: Floats, period: float = 360.0) -> float:
-    """Of angles that lie close together."""
+    """The median of angles that lie close together, also across north."""
     return float((angles[0] + np.median(turn(angles - angles[0], period))) % period)
 
 
@@ -44,7 +44,7 @@ def is_fixed(azimuth: Floats, elevation: Floats) -> bool:
 
 
 def cycle_kind(azimuth: Floats, elevation: Floats) -> str | None:
-    """The name of a cycle through these beams; None unless they give all three components of the wind."""
+    """The scan type of a cycle through these beams; None unless they give all three wind components."""
     first = np.unique(beams(azimuth, elevation), return_index=True)[1]
     azimuth, elevation = folded(azimuth[first], elevation[first])
     if first.size < 3 or np.linalg.svd(unit_vectors(azimuth, elevation), compute_uv=False)[-1] < 0.05:
@@ -84,7 +84,7 @@ def _pauses(seconds: Floats) -> NDArray[np.bool_]:
 
 
 def cycles(azimuth: Floats, elevation: Floats, seconds: Floats) -> Integers:
-    """A cycle ends when the scanner comes back to a beam, or after a pause."""
+    """A cycle number for each ray. A cycle ends when the scanner returns to a beam, or after a pause."""
     beam, paused = beams(azimuth, elevation), _pauses(seconds)
     arrivals = np.flatnonzero((np.diff(beam, prepend=-1) != 0) | paused)
     visits = np.bincount(beam[arrivals])
@@ -103,13 +103,13 @@ def cycles(azimuth: Floats, elevation: Floats, seconds: Floats) -> Integers:
 
 
 def _plane_angles(azimuth: Floats, elevation: Floats) -> tuple[Floats, Floats]:
-    """An RHI's bearing and its angle from 0 to 180°, where the file turns the azimuth round at the zenith."""
+    """An RHI's constant azimuth, and its elevation from 0 to 180°, even if the file flips at the zenith."""
     beyond = np.cumsum(np.r_[False, np.abs(turn(np.diff(azimuth))) > 170]) % 2 == 1
     return azimuth + 180 * beyond, np.where(beyond, 180 - elevation, elevation)
 
 
-def _legs(travel: Floats) -> Integers:
-    """A new leg begins where the angle turns back, jumps back, or has gone round once."""
+def _one_way_sweeps(travel: Floats) -> Integers:
+    """A sweep number for each ray. One ends where the angle reverses, jumps back or completes a circle."""
     steps = np.diff(travel)
     moving = np.abs(steps) > 0.02
     if not moving.any():
@@ -137,7 +137,7 @@ def sweeps(kind: str, azimuth: Floats, elevation: Floats, seconds: Floats) -> In
         steps = np.abs(np.diff(travel))
         starts[1:] |= steps > max(8 * np.median(steps), 30)
     for begin, end in pairwise([0, *np.flatnonzero(starts), travel.size]):
-        starts[begin + 1 : end] |= np.diff(_legs(travel[begin:end])) > 0
+        starts[begin + 1 : end] |= np.diff(_one_way_sweeps(travel[begin:end])) > 0
     return np.cumsum(starts)
 
 
@@ -150,7 +150,7 @@ def centred(
     duration: float,
     shift: float,
 ) -> dict[str, Floats]:
-    """The angles of a moving beam `shift` rays after its stamps, and those swept in a ray's `duration`."""
+    """A moving beam's angles `shift` ray durations after each stamp, and the angles that each ray sweeps."""
     bearing, travel = (
         _plane_angles(azimuth, elevation) if kind == "rhi" else (azimuth, np.unwrap(azimuth, period=360))
     )
@@ -167,7 +167,7 @@ def centred(
             "azimuth_span": span,
             "elevation_span": zeros,
         }
-    beyond = (travel > 90) & (elevation <= 90 + TOLERANCE)  # a file that counts on to 180° keeps that habit
+    beyond = (travel > 90) & (elevation <= 90 + TOLERANCE)  # elevations over 90° in the file stay so
     return {
         "azimuth": (bearing + 180 * beyond) % 360,
         "elevation": np.where(beyond, 180 - travel, travel),

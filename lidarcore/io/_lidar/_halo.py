@@ -53,7 +53,7 @@ def _start(text: str) -> np.datetime64:
 
 
 def _header_from_name(source: Source) -> dict[str, str]:
-    """What a name such as Stare_46_20230913_23.hpl tells."""
+    """The scan type, system ID and start time in a name such as Stare_46_20230913_23.hpl."""
     match = _NAMED.match(PurePath(source.name).name)
     if not match:
         return {}
@@ -76,7 +76,7 @@ def _ranges(source: Source, header: dict[str, str], gates: int) -> tuple[Floats,
     step = re.search(r"/ *2 *\+ *\( *range gate *[x*] *([\d.,]+)", header.get("formula", ""))
     if not step and "overlap" not in header.get("scantype", "").lower():
         return (np.arange(gates) + 0.5) * length, False
-    # The formula's own step is trusted last, as it may be fixed text that ignores the sampling rate.
+    # The formula's step is only a fallback: it may be fixed text that ignores the sampling rate.
     points = number(header.get("points"))
     spacing = length / points if 1 <= points <= 1e4 else number(step[1] if step else None)
     if not 1e-3 < spacing < 1e4:
@@ -85,7 +85,7 @@ def _ranges(source: Source, header: dict[str, str], gates: int) -> tuple[Floats,
 
 
 def _last_number_is_cut(data: bytes, end: int) -> bool:
-    """A file may end without a newline. Its last number must then look like the one above it."""
+    """Whether the file ends, without a newline, in a number with fewer digits than the one above it."""
     tail = data[max(end - 400, 0) : end]
     if (
         tail[-1:].isspace()
@@ -103,22 +103,22 @@ def _whole_rays(parsed: dict[str, Any], stated: int, cut: bool) -> NDArray[np.bo
     sound &= (np.abs(parsed["azimuth"]) <= 720) & (np.abs(parsed["elevation"]) <= 270)
     if cut:
         sound[-1] &= bool(parsed["broken"][-1])  # then the cut line is not one of this ray's
-    # Another count of gates is a new setting if rays in a row share it, and damage otherwise.
+    # A gate count other than the header's is a new setting if consecutive rays share it, or else damage.
     unbroken = parsed["broken"] == 0
     pairs = (gates[1:] == gates[:-1]) & unbroken[1:] & unbroken[:-1]
     return sound & np.isin(gates, [stated, *np.unique(gates[1:][pairs])])
 
 
-def _out_of_line(hours: Floats) -> NDArray[np.bool_]:
+def _time_outliers(hours: Floats) -> NDArray[np.bool_]:
     """Single rays whose time does not lie between those of their neighbours, by more than a minute."""
-    wild = np.zeros(hours.size, bool)
+    outliers = np.zeros(hours.size, bool)
     span, lead = (hours[2:] - hours[:-2]) % 24, (hours[1:-1] - hours[:-2] + 1 / 60) % 24
-    wild[1:-1] = (span < 1) & (lead > span + 2 / 60)
-    return wild
+    outliers[1:-1] = (span < 1) & (lead > span + 2 / 60)
+    return outliers
 
 
 def _times(hours: Floats, start: np.datetime64) -> NDArray[np.datetime64]:
-    """The hours wrap at midnight, and the first ray may lie just before the start, on the day before."""
+    """Dates from decimal hours, which wrap at midnight. The first ray may be on the day before `start`."""
     midnight = start.astype("datetime64[D]")
     steps = np.diff(hours, prepend=(start - midnight) / np.timedelta64(1, "h"))
     days = np.cumsum((steps < -12).astype(int) - (steps > 23))
@@ -138,7 +138,7 @@ def _pieces(source: Source, header: dict[str, str], parsed: dict[str, Any], cut:
     if parsed["gates"].size == 0:
         raise source.error("no ray follows its header")
     whole = _whole_rays(parsed, int(stated), cut)
-    whole[whole] = ~_out_of_line(parsed["hours"][whole])
+    whole[whole] = ~_time_outliers(parsed["hours"][whole])
     if not whole.any():
         raise source.error(f"it holds no whole ray of {stated:g} gates")
     lost = [

@@ -112,7 +112,7 @@ def load(
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Loaded:
-    """Without `scan`, the scan types in `prefer` rule out the others.
+    """Reads rays. Without `scan`, only the scan types in `prefer` are kept, if there are any.
 
     With `as_saved`, a single file that lidarcore wrote is returned as it is, and not sorted into scans.
     """

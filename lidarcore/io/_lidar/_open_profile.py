@@ -12,7 +12,7 @@ from ..._base.errors import InputError
 from ..._base.time import timedeltas
 from ..._forms.profile import make_profile
 from .._files._paths import Paths
-from ._assemble import described, in_utc, provenance
+from ._assemble import in_utc, provenance, variable_attrs
 from ._choice import Group, check_choice, choose, labelled, word
 from ._concatenate import concatenate
 from ._pieces import WindPiece
@@ -63,18 +63,18 @@ def _assemble(groups: list[Group[WindPiece]], utc_offset: float | None, remarks:
         pieces = [_on_heights(piece, heights) for piece in pieces]
     joined = concatenate(pieces, remarks)
     rows, fields = dict(joined.rows), dict(joined.fields)
-    # Codes for a missing value lie outside what a wind can be.
+    # Instruments mark a missing value with a number that no wind can have.
     for name, low, high in (("wind_speed", 0, 200), ("wind_direction", -360, 360), ("w", -200, 200)):
         if name in fields:
             fields[name] = np.where((fields[name] >= low) & (fields[name] <= high), fields[name], np.nan)
     wind = {name: fields.pop(name) for name in _WIND if name in fields}
     profile = make_profile(time=rows.pop("time"), height=joined.levels, **wind)
     profile = profile.assign(
-        {name: (("time", "height"), v, described(joined, name)) for name, v in fields.items()}
+        {name: (("time", "height"), v, variable_attrs(joined, name)) for name, v in fields.items()}
     )
     for name, values in rows.items():
         is_data = joined.saved is not None and name in joined.saved.data_vars
-        (profile if is_data else profile.coords)[name] = ("time", values, described(joined, name))
+        (profile if is_data else profile.coords)[name] = ("time", values, variable_attrs(joined, name))
     profile.attrs = provenance(joined, pieces) | profile.attrs
     if "averaging_time" in profile.attrs:
         profile.attrs.setdefault("time_stamp", "start")

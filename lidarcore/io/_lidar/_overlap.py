@@ -1,8 +1,8 @@
 """Tells from the noise whether gates overlap, whatever the file says.
 
-A gate of n samples that moves by one sample shares its noise with its neighbours. The squared difference of
-the intensity then grows in proportion to the lag up to n gates, and no further. Separate gates show none,
-and a real structure in the air does not stop growing at n.
+If gates of n samples are one sample apart, neighbours share their noise. The squared difference in intensity
+between two gates then grows in proportion to their lag up to n gates, and is constant beyond. Separate gates
+show no such growth, and that of a real structure in the air does not stop at n.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ _FEWEST_SAMPLES = 400
 
 
 def check_overlap(piece: RayPiece, samples_per_gate: float) -> None:
-    """Records the spacing that the gates seem to have, if it is not that of their ranges."""
+    """If the noise shows that the gates overlap, records their likely spacing in the attribute `SUSPECT`."""
     length, intensity = piece.attrs.get("gate_length"), piece.fields.get("intensity")
     if not length or intensity is None or not 4 <= samples_per_gate <= 1000 or piece.levels.ndim != 1:
         return

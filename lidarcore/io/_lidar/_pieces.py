@@ -15,14 +15,14 @@ LOWEST_SNR = -60.0
 
 
 class OtherContent(FileError):
-    """A sound file that holds something else. In a folder it is passed over without a word."""
+    """An undamaged file that holds something else. In a folder it is skipped without a warning."""
 
 
 @dataclasses.dataclass(kw_only=True, eq=False)
 class Piece:
-    """`rows` lie on time, and `fields` on time and `levels`, the ranges or heights.
+    """Part of one file. `levels` are its ranges or heights, `rows` are on time, and `fields` on both.
 
-    `rows` hold ``file_time``, the stamps, or ``time`` once it follows our convention, or both.
+    `rows` hold ``file_time`` (the file's own stamps), ``time`` (by lidarcore's convention), or both.
     """
 
     source: str
@@ -34,7 +34,7 @@ class Piece:
     fields: dict[str, NDArray[Any]]
     attrs: dict[str, Any] = dataclasses.field(default_factory=dict)
     damaged: bool = False
-    utc_offset: float = 0.0  # the hours already taken off the stamps; NaN if the file leaves its zone open
+    utc_offset: float = 0.0  # the hours already subtracted from the stamps; NaN if the zone is unclear
     saved: xr.Dataset | None = None  # one of lidarcore's own files, as it was written
 
     @property
@@ -57,7 +57,7 @@ class RayPiece(Piece):
 
     kind: str | None = None  # the scan type, if the file states one that we know
     stamp: str = "middle"  # the moment of a ray that its time and angles mark
-    has_ranges: bool = True  # if not, `levels` count gate lengths
+    has_ranges: bool = True  # if False, `levels` are in gate lengths instead of metres
 
 
 @dataclasses.dataclass(kw_only=True, eq=False)
@@ -68,7 +68,7 @@ class WindPiece(Piece):
 
 
 def snr_from_intensity(intensity: Floats) -> Floats:
-    """In dB, from SNR + 1. Noise can leave that below 1; a floor keeps such gates under every threshold."""
+    """The SNR in dB, from the intensity SNR + 1. Where noise makes the SNR negative, it is `LOWEST_SNR`."""
     snr = intensity - 1
     np.maximum(snr, 10 ** (LOWEST_SNR / 10), out=snr)
     np.log10(snr, out=snr)

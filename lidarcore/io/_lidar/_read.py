@@ -42,7 +42,7 @@ def _first(results: Iterable[list[P] | None]) -> list[P] | None:
 
 
 def _unknown(source: Source, cause: str) -> FileError:
-    """A lidar's file must not get lost unseen just because it is damaged beyond recognition."""
+    """The error for an unrecognised file. One that is named like a lidar's is reported as damaged."""
     is_blank = not source.head.strip(b"\0 \r\n\t")
     expected = _LIDAR_NAME.search(source.name) or (
         source.name.lower().endswith((".nc", ".cdf")) and not is_netcdf(source)
@@ -91,7 +91,7 @@ def winds_in(source: Source) -> list[WindPiece]:
 
 @dataclasses.dataclass
 class Reading(Generic[P]):
-    """`errors` are files that were lost, `others` sound files with another content."""
+    """What was read. `errors` are the unreadable files, and `others` undamaged ones with other content."""
 
     pieces: list[P] = dataclasses.field(default_factory=list)
     notes: list[tuple[str, str]] = dataclasses.field(default_factory=list)
@@ -99,7 +99,7 @@ class Reading(Generic[P]):
     others: list[FileError] = dataclasses.field(default_factory=list)
 
     def remarks(self, used: Collection[str]) -> list[str]:
-        """The lost files, and the notes on those that are `used`."""
+        """Warnings about the unreadable files, and the notes on the files that are `used`."""
         notes = [f"{name}: {note}" for name, note in self.notes if name in used]
         return [f"{error}; the file is left out" for error in self.errors] + notes
 
@@ -119,7 +119,7 @@ def shortened(lines: Sequence[object]) -> list[str]:
 
 
 def warn(remarks: Sequence[str]) -> None:
-    """From the line that called open_lidar or open_profile."""
+    """Gives the warnings, attributed to the line that called open_lidar or open_profile."""
     for remark in shortened(remarks):
         warnings.warn(remark, DataWarning, stacklevel=3)
 
@@ -198,7 +198,7 @@ def read(
     *,
     strict: bool = True,
 ) -> Reading[P]:
-    """If `strict`, a file that was named counts as lost when it has another content."""
+    """Reads all files. If `strict`, other content is an error in a file that the user named explicitly."""
     files = lidar_paths(paths)
     workers = min(checks.threads(threads) or _core.available_threads(), len(files), _MOST_WORKERS)
     named = {path: strict and is_named for path, is_named in files.items()}

@@ -29,7 +29,7 @@ _OF_WEIGHTINGS = {
 
 @dataclasses.dataclass(kw_only=True)
 class Settings:
-    """Checked before any file is read."""
+    """The options of `open_lidar`. They are checked before any file is read."""
 
     heading: float | None = None
     position: Sequence[float] | None = None

@@ -48,14 +48,14 @@ def _missing_bytes(source: Source) -> int:
 
 
 class File:
-    """An open file. Of a classic one that was cut short, it gives only the whole records."""
+    """An open NetCDF file. If a classic file was cut short, only its complete records are read."""
 
     def __init__(self, source: Source, root: netCDF4.Dataset, missing: int) -> None:
         self.source, self.root, self._missing = source, root, missing
         self._records: int | None = None
 
     def _whole_records(self) -> int:
-        """netCDF-C reads zeros beyond the end of a classic file, which would pass for calm air."""
+        """The number of complete records. netCDF-C would read zeros beyond them, which look like calm air."""
         if self._records is None:
             repeated = [v for v in self.root.variables.values() if v.ndim and v.get_dims()[0].isunlimited()]
             stride = sum(-(-v.dtype.itemsize * math.prod(v.shape[1:]) // 4) * 4 for v in repeated)
@@ -145,7 +145,7 @@ def opened(source: Source) -> Iterator[File]:
         missing = _missing_bytes(source)
         if source.path and not missing:
             root = netCDF4.Dataset(source.path.resolve())
-        else:  # the name is ours, since netCDF-C would take one that looks like an address for an address
+        else:  # a fixed name, since netCDF-C would try to fetch one that looks like a URL
             root = netCDF4.Dataset("unpacked", memory=source.read() + bytes(missing))
         with root:
             root.set_auto_maskandscale(False)

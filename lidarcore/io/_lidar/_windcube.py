@@ -111,7 +111,10 @@ def _is_windcube(source: Source) -> bool:
 
 
 def _check_geometry(section: _Section, piece: RayPiece) -> None:
-    """The cone may be withheld and the signs are inferred, so the rays must give the file's own winds."""
+    """Warns if the rays do not reproduce the file's own winds.
+
+    The file may not state the cone angle, and its sign conventions are inferred, so both need this check.
+    """
     speed, direction = section.field("wind_speed"), section.field("wind_direction")
     if speed is None or direction is None:
         return
@@ -149,7 +152,7 @@ def _rays(section: _Section) -> RayPiece:
     fields["snr"] = section.require("snr")
     if (width := section.field("spectral_width")) is not None:
         fields["spectral_width"] = width
-    # The instrument holds the slanted beams to its threshold; of the vertical one it withholds the Z-wind.
+    # A slanted beam is rejected below the CNR threshold. A rejected vertical beam has no Z-wind.
     rejected = fields["snr"] < number(header.get("cnrthreshold"))
     if (w := section.field("w")) is not None:
         rejected[vertical] = np.isnan(w[vertical])

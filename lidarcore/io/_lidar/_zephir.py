@@ -26,7 +26,10 @@ _COLUMNS = {
 
 
 def _times(table: Table) -> NDArray[np.datetime64]:
-    """The dates follow the exporting PC. ``Timestamp (s)`` is no clock, but tells day from month."""
+    """The rows' times. The order of day and month depends on the PC that exported the file.
+
+    The column ``Timestamp (s)`` settles it. It counts 31 days to every month, so it cannot serve as the time.
+    """
     column = table.column("timeanddate", "Time and Date")
     time = dates(table.texts(column))
     if counter := table.find("timestamp"):

@@ -1,4 +1,4 @@
-"""A logger's table as a Series: which column is which, and where it goes."""
+"""Turns a logger's table into a Series, by finding each column's variable, height, unit and boom."""
 
 import collections
 import json
@@ -28,7 +28,7 @@ def check_size(count: int) -> None:
         raise InputError(f"its records and heights make {count} values, and the limit is {MOST_VALUES}")
 
 
-def _some(names: list[str]) -> str:
+def _first_few(names: list[str]) -> str:
     return ", ".join(f"{name!r:.40}" for name in names[:6]) + (", ..." if len(names) > 6 else "")
 
 
@@ -57,7 +57,9 @@ def _mapping(table: Table, columns: Any) -> dict[int, Channel | None]:
         elif names.count(plain := " ".join(str(key).lower().split())) == 1:
             index = names.index(plain)
         else:
-            raise InputError(f"it has no single column {key!r}; its {len(names)} are {_some(table.names)}")
+            raise InputError(
+                f"it has no single column {key!r}; its {len(names)} are {_first_few(table.names)}"
+            )
         mapped[index] = _given(key, meaning)
     return mapped
 
@@ -71,7 +73,7 @@ def _recognised(table: Table, dialect: Dialect) -> dict[int, Channel]:
     variables = {channel.variable for channel in found.values()}
     if {"u", "v"} <= variables:
         return found
-    # Without its partner, u or v is the usual symbol for the speed.
+    # If a file has only one of u and v, that letter usually stands for the wind speed.
     for index, channel in list(found.items()):
         if channel.variable[0] in "uv":
             if "wind_speed" in variables or channel.height is None:
@@ -103,8 +105,8 @@ def _channels(table: Table, dialect: Dialect, options: Options) -> dict[int, Cha
     return dict(sorted(found.items()))
 
 
-def _place(table: Table, channels: dict[int, Channel], height: float | None, report: Report) -> None:
-    """Gives every channel a height, or takes it out."""
+def _assign_heights(table: Table, channels: dict[int, Channel], height: float | None, report: Report) -> None:
+    """Gives every channel a height, or drops the channel if none can be found."""
     aloft = {i: c for i, c in channels.items() if c.variable not in AT_SURFACE}
     unplaced = [index for index, channel in aloft.items() if channel.height is None]
     wind = {c.height for c in aloft.values() if c.height is not None and c.variable.startswith("wind")}
@@ -115,10 +117,10 @@ def _place(table: Table, channels: dict[int, Channel], height: float | None, rep
     ):
         (height,) = wind
         if unplaced:
-            report.note(f"{_some([table.names[i] for i in unplaced])} placed at the wind's height")
+            report.note(f"{_first_few([table.names[i] for i in unplaced])} placed at the wind's height")
     if height is None and len(unplaced) < len(aloft):
         if unplaced:
-            names = _some([table.names[index] for index in unplaced])
+            names = _first_few([table.names[index] for index in unplaced])
             report.warn(f"left out for want of a height: {names}; give one with height or columns")
         for index in unplaced:
             del channels[index]
@@ -129,7 +131,7 @@ def _place(table: Table, channels: dict[int, Channel], height: float | None, rep
         channels[index].height = np.nan if height is None else height
 
 
-def _family(variable: str) -> str:
+def _sensor_kind(variable: str) -> str:
     return (
         "wind_speed"
         if variable in ("wind_gust", "turbulence_intensity")
@@ -151,18 +153,20 @@ def _booms(table: Table, channels: dict[int, Channel]) -> dict[int, str]:
                 f"{place[0]} at one "
                 "height; give them heights or booms in columns, or leave one out"
             )
-    paired = {_family(place[0]) for place, n in collections.Counter(places.values()).items() if n > 1}
-    members = {index: channel for index, channel in channels.items() if _family(channel.variable) in paired}
+    paired = {_sensor_kind(place[0]) for place, n in collections.Counter(places.values()).items() if n > 1}
+    members = {
+        index: channel for index, channel in channels.items() if _sensor_kind(channel.variable) in paired
+    }
     sensors: dict[Any, list[str]] = {}
     for index, channel in members.items():
-        here = sensors.setdefault((_family(channel.variable), places[index][1]), [])
+        here = sensors.setdefault((_sensor_kind(channel.variable), places[index][1]), [])
         if channel.sensor not in here:
             here.append(channel.sensor)
     labels = {channel.sensor for channel in members.values()}
     if "" not in labels and len(labels) <= max(map(len, sensors.values()), default=0):
         return {index: channel.sensor for index, channel in members.items()}
     return {
-        index: str(1 + sensors[_family(channel.variable), places[index][1]].index(channel.sensor))
+        index: str(1 + sensors[_sensor_kind(channel.variable), places[index][1]].index(channel.sensor))
         for index, channel in members.items()
     }
 
@@ -212,12 +216,13 @@ def read_columns(text: str, options: Options, report: Report) -> xr.Dataset:
     clock = [index for index, channel in channels.items() if channel.variable == "time"]
     channels = {index: channel for index, channel in channels.items() if index not in clock}
     clock = clock or find_time(table, set(channels))
-    _place(table, channels, options.height, report)
+    _assign_heights(table, channels, options.height, report)
     if not channels:
         if not any(table.names):
             raise InputError("it has no header; say what its columns hold with columns (--column)")
         raise InputError(
-            f"none of its columns ({_some(table.names)}) is known; say what they hold with columns (--column)"
+            f"none of its columns ({_first_few(table.names)}) is known; "
+            "say what they hold with columns (--column)"
         )
     booms = _booms(table, channels)
     if clock and (unstamped := table.cells[clock[0]].isna()).any():

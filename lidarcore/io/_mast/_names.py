@@ -76,12 +76,15 @@ _TRAILING_UNIT = re.compile(r"[ _,]+(?:in )?((?:k?m|ft|cm)/[sh]|°[cf]?|%)$")
 
 @functools.lru_cache(maxsize=4096)
 def _segment(letters: str, after_short: bool = False) -> tuple[str, ...] | None:
-    """Known words that spell `letters`, longest first. Two short ones in a row would spell anything."""
+    """Splits `letters` into known words, trying the longest first; None if that is impossible.
+
+    Two short words may not follow each other, since almost any name could be split in that way.
+    """
     if not letters:
         return ()
     if len(letters) > 2 and letters in _VOCABULARY:
         return (letters,)
-    for word in _STATISTICS:  # or the south boom's "sstd" would begin with a sea surface temperature
+    for word in _STATISTICS:  # so that "sstd" is "s" + "std" (south boom), and not "sst" + "d"
         if letters.endswith(word) and (boom := letters.removesuffix(word)) in _COMPASS and not after_short:
             return boom, word
     for end in range(min(len(letters), 16), 0, -1):

@@ -90,7 +90,7 @@ def _join(parts: list[xr.Dataset], files: list[Path]) -> xr.Dataset:
 
 
 def _in_order(series: xr.Dataset, report: Report) -> xr.Dataset:
-    """Of the records with one stamp, each value comes from the first that has it."""
+    """Sorts by time, and merges records with the same stamp: each value comes from the first that has it."""
     time = series["time"].values
     if (time[1:] > time[:-1]).all():
         return series
@@ -117,7 +117,7 @@ def _in_order(series: xr.Dataset, report: Report) -> xr.Dataset:
 
 
 def _complete(series: xr.Dataset, x_azimuth: float | None, report: Report) -> None:
-    """Adds what follows from the columns that were read."""
+    """Adds the variables that can be derived from those read, such as the speed from u and v."""
     if "turbulence_intensity" in series and "wind_speed" in series:
         std = series["turbulence_intensity"] * series["wind_speed"]
         series["wind_speed_std"] = series["wind_speed_std"].fillna(std) if "wind_speed_std" in series else std
@@ -208,14 +208,14 @@ def open_mast(
         Of stamps that carry none: hours east of UTC, or a name such as ``"Europe/Berlin"``.
     time_stamp
         Whether a stamp marks the ``"start"``, ``"middle"`` or ``"end"`` of its interval, in place of the
-        format's habit. It is recorded for comparisons; the stamps are never moved.
+        format's convention. It is recorded for comparisons; the stamps are never moved.
     start, rate
         For files without stamps: the time of the first row (one for each file), and rows per second.
     x_azimuth
         The bearing towards which a sonic's positive x axis points, with y to its left. With it, ``u`` and
         ``v`` are turned east and north; without it they stay as they are, and give no direction.
     missing
-        Further numbers that stand for a gap. -999, 99.99 and their kin are known.
+        Further numbers that stand for a gap. Common ones, such as -999 and 99.99, are known already.
     """
     files = series_files(paths)
     given = Options(
@@ -234,14 +234,16 @@ def open_mast(
     if time_stamp is not None:
         checks.choice("time_stamp", time_stamp, ("start", "middle", "end"))
     report, parts = Report(), []
-    doubts: list[str] = []
+    messages: list[str] = []
     for file, options in zip(files, _options(given, len(files)), strict=True):
         parts.append(_read(file, options, report))
         parts[-1].attrs |= {"time_stamp": time_stamp} if time_stamp else {}
-        doubts += [f"{file}: {text}" for text in report.warnings[len(doubts) :]]
+        messages += [f"{file}: {text}" for text in report.warnings[len(messages) :]]
     series = _in_order(_join(parts, files), report)
-    doubts += [f"{files[0]}{' and others' * (len(files) > 1)}: {t}" for t in report.warnings[len(doubts) :]]
-    for text in doubts:
+    messages += [
+        f"{files[0]}{' and others' * (len(files) > 1)}: {t}" for t in report.warnings[len(messages) :]
+    ]
+    for text in messages:
         warnings.warn(text, DataWarning, stacklevel=2)
     if "lidarcore_form" in series.attrs:
         return series

@@ -128,7 +128,7 @@ def _metek_blocks(text: str) -> Iterator[tuple[int, str, dict[str, tuple[int, st
             if head:
                 yield start, head, rows
             start, head, rows = number, line, {}
-        elif line.strip() and not line.startswith("F"):  # the lines of the spectra
+        elif line.strip() and not line.startswith("F"):  # "F" begins a line of spectra, which is skipped
             rows[line[:3].replace(" ", "")] = (number, line[3:].rstrip())
     yield start, head, rows
 
@@ -156,7 +156,9 @@ def read_metek(text: str, options: Options, report: Report) -> xr.Dataset:
             report.warn(f"the profile at line {line} has no heights and was left out")
             continue
         heights = _fixed_width(rows["H"])
-        heights = heights[: np.count_nonzero(heights < _setting(head, "NOI", line)[0])]  # the rest hear noise
+        heights = heights[
+            : np.count_nonzero(heights < _setting(head, "NOI", line)[0])
+        ]  # gates above measure noise
         block = {"height": heights}
         block |= {
             name: _fixed_width(rows[label], heights.size) for label, name in _METEK.items() if label in rows

@@ -83,7 +83,9 @@ def read_time(
     text = table.text(columns[0])
     if len(columns) > 1:
         clock = table.text(columns[1])
-        if clock.str.isdigit().all() and (digits := clock.str.len().max()) > 2:  # hhmm has lost its zeros
+        if (
+            clock.str.isdigit().all() and (digits := clock.str.len().max()) > 2
+        ):  # restore hhmm's leading zeros
             clock = clock.str.zfill(digits + digits % 2)
         text = text + " " + clock
     return parse_stamps(text, options.day_first, zone, report)

@@ -1,4 +1,4 @@
-"""Delimited text under a header, with the damage that logging leaves in it."""
+"""The tables in lidars' text files. Rows that were cut short or garbled are dropped and counted."""
 
 import csv
 import io
@@ -50,7 +50,7 @@ def sections(text: str, start: str) -> list[list[str]]:
 
 
 def dates(texts: Sequence[str], *, day_first: bool = True) -> NDArray[np.datetime64]:
-    """NaT for what is no date. A year that comes first is always followed by the month."""
+    """Parses dates, with NaT for other text. One that begins with the year is always year, month, day."""
     codes, distinct = pd.factorize(np.asarray(texts, object))
     parts = np.zeros((len(distinct), 7), np.int64)
     for row, text in zip(parts, distinct, strict=True):
@@ -166,7 +166,10 @@ class Table:
         return time[~np.isnat(time)]
 
     def year_first_dates(self, column: int) -> NDArray[np.datetime64]:
-        """For formats that begin a date with the year: any other order is a spreadsheet's, and ambiguous."""
+        """The dates of a format that writes the year first. Rows with any other order are dropped.
+
+        Such dates come from a spreadsheet, and their day cannot be told from their month.
+        """
         texts = self.texts(column)
         time = dates(texts)
         time[[not re.match(r"\s*\d{4}", text) for text in texts]] = np.datetime64("NaT", "ns")

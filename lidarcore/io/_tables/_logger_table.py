@@ -63,7 +63,7 @@ class Table:
         plain = {c: self.cells[c].to_numpy(float) for c in columns if self.cells[c].dtype.kind in "fiu"}
         texts = {c: self.text(c) for c in columns if c not in plain}
         mark = self._decimal_mark(plain, texts)
-        if mark == ",":  # a column of 1.013 and 1.012 was taken for decimals
+        if mark == ",":  # then the point in 1.013 separates thousands, but pandas read it as decimal
             plain = {c: np.rint(1000 * x) if (x % 1 > 0).any() else x for c, x in plain.items()}
         return plain | {column: self._convert(column, text, mark) for column, text in texts.items()}
 

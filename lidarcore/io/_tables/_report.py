@@ -29,6 +29,6 @@ class Report:
             self.notes.append(text)
 
     def warn(self, text: str) -> None:
-        """A loss of data or a doubt, which the caller is warned of as well."""
+        """Lost or suspect data. The result records it, and the caller gets a warning too."""
         self.note(text)
         self.warnings.append(text)

@@ -74,7 +74,7 @@ def is_unit(text: str, kind: str | None = None) -> bool:
     return any(_plain(text) in table for table in tables)
 
 
-def _unstated(name: str, typical: float) -> str:
+def _guess_unit(name: str, typical: float) -> str:
     """The unit of a column that states none. The sizes of these quantities tell their units apart."""
     kind = KINDS[name]
     if kind == "temperature":
@@ -87,7 +87,7 @@ def _unstated(name: str, typical: float) -> str:
 
 
 def to_si(raw: Floats, name: str, unit: str | None, missing: tuple[float, ...], report: Report) -> Floats:
-    """A fill value such as -999 or 99.9 is a gap only where it cannot be a measurement."""
+    """Converts to SI units. A fill value such as -999 or 99.9 is a gap only if it is implausible."""
     raw = np.where((np.abs(raw) < 1e20) & ~np.isin(raw, missing), raw, np.nan)
     size = np.round(np.abs(raw), 3)
     suspect = np.isin(size, _FILLS)
@@ -96,7 +96,7 @@ def to_si(raw: Floats, name: str, unit: str | None, missing: tuple[float, ...], 
         if not unit:
             usual = raw[np.isfinite(raw) & ~suspect]
             usual = usual if usual.size else raw[(raw > 0) & (raw < 1001)]
-            unit = _unstated(name, float(np.median(usual)) if usual.size else 0.0)
+            unit = _guess_unit(name, float(np.median(usual)) if usual.size else 0.0)
             if usual.size and kind in ("speed", "temperature", "pressure", "share"):
                 report.note(f"{'speeds' if kind == 'speed' else name} without a unit taken as {unit}")
         if not is_unit(unit, kind):
