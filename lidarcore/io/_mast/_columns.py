@@ -229,6 +229,11 @@ def read_columns(text: str, options: Options, report: Report) -> xr.Dataset:
         report.warn(f"{unstamped.sum()} rows without a time were left out, such as line {unstamped.idxmax()}")
         table.cells = table.cells[~unstamped]
     zone = dialect.timezone if options.timezone is None else options.timezone
+    if zone is None and dialect.unclear_zone:
+        report.warn(
+            f"the time zone in its header ({dialect.unclear_zone!r:.80}) is not understood, so stamps "
+            "without a zone are taken as UTC; give timezone (--timezone)"
+        )
     time = read_time(table, clock, zone, options, report)
 
     columns, read = table.numbers(list(channels)), {}

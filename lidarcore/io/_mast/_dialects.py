@@ -8,6 +8,7 @@ from .._tables._units import is_unit
 from ._names import Channel, height_in, with_statistic
 
 _NRG_COLUMN = re.compile(r"ch(\d+)_(?:.*_)??(avg|sd|min|max|gust|sum|total)_(?!dir)(.*)", re.IGNORECASE)
+_ZONE = re.compile(r"time ?zone")
 
 
 @dataclasses.dataclass
@@ -15,6 +16,8 @@ class Dialect:
     name: str = "CSV"
     stamp: str | None = None
     timezone: str | None = None
+    unclear_zone: str | None = None
+    """A line of the header that speaks of the time zone, if no zone could be read."""
     speed_unit: str | None = None
     channels: dict[int, Channel] | None = None
     """By column, where the header describes the sensors and the names do not."""
@@ -75,13 +78,16 @@ def find_dialect(table: Table) -> Dialect:
     if re.search(r"^toa5\b", text, re.MULTILINE):
         return Dialect("Campbell TOA5", "end")
     if {"wspd", "mm", "dd"} <= {name.lower() for name in table.names}:
-        return Dialect("NDBC", "end", "UTC", "m/s")
+        return Dialect("NDBC", "end", "UTC", speed_unit="m/s")
     if "sensor history" in lines and any(_NRG_COLUMN.fullmatch(name) for name in table.names):
         sensors = _nrg_sensors(lines)
         found = {index: _nrg_channel(name, sensors) for index, name in enumerate(table.names)}
         dialect = Dialect("NRG", "start", channels={i: channel for i, channel in found.items() if channel})
     if zone := re.search(r"^time zone ?[:=] *\(?((?:utc|gmt)? ?[-+]?[\d:]+|utc|gmt)\)?$", text, re.MULTILINE):
         dialect.timezone = zone[1]
+    else:
+        stated = (line for line in lines if _ZONE.search(line) and _ZONE.sub("", line).strip(" :="))
+        dialect.unclear_zone = next(stated, None)
     if stamp := re.search(r"time stamps indicate the (beginning|middle|end)", text):
         dialect.name, dialect.stamp = "Windographer", stamp[1].replace("beginning", "start")
     if (calm := re.search(r"calm threshold = [\d., ]+(\S+)", text)) and is_unit(calm[1], "speed"):

@@ -107,6 +107,17 @@ def test_a_first_record_without_measurements_is_no_header(read):
     xr.testing.assert_equal(series.isel(time=slice(1, None)), read(CLEAN))
 
 
+@pytest.mark.parametrize(
+    "line", ["Time Zone: CET", "Timezone,UTC+1", "Time Zone:,UTC+1,checked", "UTC+1,Time Zone:"]
+)
+def test_a_time_zone_in_the_header_is_never_ignored_in_silence(read, line):
+    with pytest.warns(lc.DataWarning, match="time zone in its header"):
+        assert read(f"{line}\n{CLEAN}")["time"][0] == START
+    assert read(f"{line}\n{CLEAN}", timezone=1)["time"][0] == START - np.timedelta64(1, "h")
+    assert read(f"Time Zone: UTC+1\n{CLEAN}")["time"][0] == START - np.timedelta64(1, "h")
+    assert read(f"Time Zone:\n{CLEAN}")["time"][0] == START
+
+
 def test_units_zones_and_mappings(read):
     assert read(CLEAN.replace("WS 40m", "WS 40m [knots]"))["wind_speed"][0, 1] == pytest.approx(
         6.25 * 1852 / 3600
