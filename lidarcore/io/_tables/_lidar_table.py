@@ -70,6 +70,11 @@ def dates(texts: Sequence[str], *, day_first: bool = True) -> NDArray[np.datetim
     return np.where(valid & (elapsed <= 86400), stamps, np.datetime64("NaT", "ns"))[codes]
 
 
+def _without_quoted_separators(line: str, separator: str) -> str:
+    """Replaces the separators within quoted cells by blanks, so that the line can be split at the others."""
+    return re.sub('"[^"]*"', lambda quoted: quoted[0].replace(separator, " "), line) if '"' in line else line
+
+
 class Table:
     """The whole rows under a line of column names. `lines` begins with that line."""
 
@@ -77,7 +82,8 @@ class Table:
         """The columns whose `key` matches `text_columns` stay text."""
         self.source = source
         separator = max("\t;,", key=lines[0].count)
-        self.names = [name.strip(' "') for name in lines[0].rstrip(separator + " ").split(separator)]
+        names = _without_quoted_separators(lines[0], separator).rstrip(separator + " ")
+        self.names = [name.strip(' "') for name in names.split(separator)]
         self.keys = [key(name) for name in self.names]
         if len(self.names) > MOST_COLUMNS:
             raise source.error(f"it has more than {MOST_COLUMNS} columns")
@@ -100,9 +106,7 @@ class Table:
     def _whole_rows(self, lines: list[str], separator: str) -> list[str]:
         needed, rows, self.dropped = len(self.names) - 1, [], 0
         for line in lines:
-            line = line.lstrip("\0")
-            if '"' in line:
-                line = re.sub('"[^"]*"', lambda quoted: quoted[0].replace(separator, " "), line)
+            line = _without_quoted_separators(line.lstrip("\0"), separator)
             if not line.strip(separator + ' "'):
                 continue
             row, *beyond = line.rsplit(separator, max(line.count(separator) - needed, 0))

@@ -119,6 +119,13 @@ def test_rtd_with_another_cone_than_the_usual_one_is_noticed(save):
         lc.open_lidar(save(rtd((3, -4, 0), cone=15), "a.rtd"))
 
 
+def test_a_separator_within_a_quoted_name_shifts_no_column(save):
+    plain = rtd((3, 4, 0)).replace(b"\r\n", b"\t\r\n")  # spreadsheets pad their rows
+    quoted = plain.replace(b"\t40m CNR (dB)", b'\t"40m CNR\t(dB)"')
+    assert quoted != plain
+    xr.testing.assert_equal(lc.open_lidar(save(quoted, "a.rtd")), lc.open_lidar(save(plain, "b.rtd")))
+
+
 def test_rtd_time_zones_and_damage(save):
     assert lc.open_lidar(save(rtd((3, 4, 0), zone="UTC-05:30"))).time[0] == START + np.timedelta64(330, "m")
     path = save(rtd((3, 4, 0), zone="Paris"))
