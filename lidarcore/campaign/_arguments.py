@@ -67,5 +67,7 @@ def measures(keyword: str, values: Any, quantity: Quantity, counts: Collection[i
     listed = as_list(values)
     if not listed or (counts and len(listed) not in counts):
         wanted = " or ".join(map(str, counts)) or "one or more"
-        raise InputError(f"{named(keyword)} takes {wanted} numbers, not {values!r:.60}")
+        typed = ",".join(str(value).removesuffix(".0") for value in listed)
+        found = either(f", not {values!r:.60}", f" with commas between them, not {typed!r:.60}")
+        raise InputError(f"{named(keyword)} takes {wanted} numbers{found}")
     return [measure(keyword, value, quantity) for value in listed]

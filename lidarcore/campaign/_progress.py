@@ -1,4 +1,4 @@
-"""How a run tells of itself while it works."""
+"""The log and the progress of a run."""
 
 import logging
 

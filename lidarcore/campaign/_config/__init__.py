@@ -1,4 +1,4 @@
-"""The TOML configuration of ``lidarcore simulate``."""
+"""The TOML configuration of a simulation."""
 
 from ._load import load
 

@@ -12,7 +12,7 @@ from ... import instrument
 from ..._base import units
 from ..._base.constants import MOST_GATES
 from ..._base.errors import InputError
-from ._faults import Platform, Receiver, Scanner
+from ._hardware import Platform, Receiver, Scanner
 from ._scans import Scan
 from ._table import Length, OneOrMore, Part, Position, Seed, Share, Three, checked, measured
 

@@ -16,7 +16,7 @@ from ._setup import VERSION, Setup
 from ._table import Context
 
 _MOST_BYTES = 2**20
-_NOT_A = {
+_TYPE_MESSAGES = {
     "model_type": "must be a table",
     "model_attributes_type": "must be a table with a type",
     "list_type": "must be a list in brackets",
@@ -48,10 +48,11 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         raise FileError(f"{path}:{match[2]}", f"not valid TOML: {cause}: {line[:80]}") from None
 
 
-def _follow(document: dict[str, Any], location: Iterable[Any]) -> tuple[Place, Any]:
-    """The steps of pydantic's location that the document has, and what they lead to.
+def _locate(document: dict[str, Any], location: Iterable[Any]) -> tuple[Place, Any]:
+    """The place in the document that a pydantic error points to, and the value there.
 
-    The others name a member of a union, or the list that was put around a single value.
+    Steps that the document lacks are skipped: pydantic adds them for the member of a union, and for the
+    list that `OneOrMore` puts around a single value.
     """
     place: Place = ()
     node: Any = document
@@ -74,7 +75,7 @@ def _message(error: Any) -> str:
             f"at least {details['min_length']}" if kind == "too_short" else f"at most {details['max_length']}"
         )
         return f"must have {limit} values, not {len(error['input'])}"
-    words = _NOT_A.get(kind) or re.sub(r"^\w+ should", "must", error["msg"])
+    words = _TYPE_MESSAGES.get(kind) or re.sub(r"^\w+ should", "must", error["msg"])
     return f"{words}, not {error['input']!r:.60}"
 
 
@@ -84,7 +85,7 @@ def _faults(document: dict[str, Any], errors: list[Any], context: Context) -> li
     for error in sorted(errors, key=lambda error: error["type"] == "missing"):
         kind, location = error["type"], error["loc"]
         if kind in ("extra_forbidden", "missing"):
-            (place, table), key = _follow(document, location[:-1]), location[-1]
+            (place, table), key = _locate(document, location[:-1]), location[-1]
             known = context.keys.get(id(table), [])
             if kind == "missing":
                 if (*place, key) not in misspelt:
@@ -95,7 +96,7 @@ def _faults(document: dict[str, Any], errors: list[Any], context: Context) -> li
             else:
                 faults.append(((*place, key), f"unknown key; this table takes {', '.join(known)}"))
             continue
-        place = _follow(document, location)[0]
+        place = _locate(document, location)[0]
         if kind == "union_tag_not_found":
             faults.append(((*place, "type"), "is missing"))
         elif kind == "union_tag_invalid":

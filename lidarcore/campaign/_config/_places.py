@@ -17,7 +17,7 @@ def _places(node: Any, place: Place = ()) -> Iterator[Place]:
 
 
 def line_numbers(text: str) -> dict[Place, int]:
-    """Parses ever longer beginnings of the text: a key belongs to the statement with which it appears."""
+    """Parses the text up to each statement in turn. A key is on the line of the statement that adds it."""
     lines = text.split("\n")
     starts = [index for index, line in enumerate(lines) if _STATEMENT.match(line)]
     found: dict[Place, int] = {}

@@ -135,7 +135,7 @@ class Setup(Table):
 
     @property
     def text(self) -> str:
-        """The file, for the record in results."""
+        """The file's text, which results keep in their attribute ``configuration``."""
         return self._text
 
     @property

@@ -37,7 +37,7 @@ class Table(pydantic.BaseModel):
 
 
 class Part(Table):
-    """A table that stands for an object of the library, whose own checks then apply to it."""
+    """A table that describes an object of the library. Validation builds it, so that its checks run too."""
 
     builds: ClassVar[Any]
 
@@ -45,7 +45,7 @@ class Part(Table):
         return type(self).builds(**self.given())
 
     @pydantic.model_validator(mode="after")
-    def _builds(self) -> Self:
+    def _check_by_building(self) -> Self:
         self.build()
         return self
 
