@@ -27,6 +27,11 @@ def as_part(rays: xr.Dataset, choice: object) -> xr.Dataset:
     return rays.assign_attrs({_ATTRIBUTE: choice})
 
 
+def without_choice(result: xr.Dataset) -> xr.Dataset:
+    attrs = {name: value for name, value in result.attrs.items() if name != _ATTRIBUTE}
+    return result.drop_attrs(deep=False).assign_attrs(attrs)
+
+
 def record_choice(rays: xr.Dataset, kind: type[Choice]) -> Choice | None:
     """What was chosen for the record that `rays` are a part of; None if they are a whole record."""
     choice = rays.attrs.get(_ATTRIBUTE)

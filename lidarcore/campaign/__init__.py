@@ -26,6 +26,8 @@ if _typing.TYPE_CHECKING:
     from ._simulate import simulate_files as simulate_files
     from ._sodar import sodar
     from ._structures import structures
+    from ._turbulence import turbulence
+    from ._wind import wind
 
 # Each name is loaded on first use, so that a command imports only what it needs.
 # Names that are not in __all__ serve the command line, and are not public.
@@ -51,10 +53,12 @@ _HOMES = {
     "sodar": "_sodar",
     "structures": "_structures",
     "time_span": "_describe",
+    "turbulence": "_turbulence",
+    "wind": "_wind",
     "write_result": "_outputs",
 }
 
-__all__ = ["dual_doppler", "info", "mast", "plan", "simulate", "sodar", "structures"]
+__all__ = ["dual_doppler", "info", "mast", "plan", "simulate", "sodar", "structures", "turbulence", "wind"]
 
 
 def __getattr__(name: str) -> _typing.Any:

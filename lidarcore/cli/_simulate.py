@@ -36,11 +36,10 @@ def simulate(
 
     After an interruption, the same command resumes from the chunks that were finished.
     """
-    from .._runs.resume import parts_folder
     from ..campaign import blind_lidars, describe_rays, simulate_files
 
     with (
-        advice_to_resume(parts_folder(output) if output.name else None),
+        advice_to_resume(output),
         progress_bar("simulating") as progress,
     ):
         files = simulate_files(config, output, plot, None, scheduler, workers, threads, restart, progress)

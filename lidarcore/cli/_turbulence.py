@@ -1,20 +1,15 @@
 """lidarcore turbulence"""
 
-import functools
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._base import units
-from .._base.errors import FileError, InputError
+from .._base.errors import FileError
 from .._base.text import counted
-from ..campaign import TABLES, write_result
 from . import _batch
-from ._common import Plot, Threads, option, print_table, print_written
+from ._common import Plot, Threads, option, print_table, print_written, progress_bar
 from ._lidar_files import (
-    WIND_SCANS,
     Files,
     GateLength,
     GateSpacing,
@@ -24,11 +19,7 @@ from ._lidar_files import (
     PulseFwhm,
     Scan,
     UtcOffset,
-    check_files,
-    divided,
-    expanded,
-    open_files,
-    threshold,
+    coordinates,
 )
 
 if TYPE_CHECKING:
@@ -43,7 +34,6 @@ LABELS = {
     "dissipation_rate": "dissipation rate ε (m²/s³)",
     "turbulence_intensity": "turbulence intensity",
 }
-_SCANS = {"beam": ("stare",), "time": ("stare",), "arc": ("ppi", "vad")}
 
 
 def turbulence(
@@ -69,7 +59,9 @@ def turbulence(
     noise: Annotated[
         str | None, option("SPEED", "The noise's standard deviation in m/s.  [default: fitted]")
     ] = None,
-    detrend: Annotated[str, option("KIND", "What each series loses: linear, mean or none.")] = "linear",
+    detrend: Annotated[
+        str, option("KIND", "The trend to remove from each series: linear, mean or none.")
+    ] = "linear",
     min_snr: Annotated[str, option("DB", "Least SNR; 'auto' finds where noise begins; or 'none'.")] = "auto",
     filters: Annotated[
         bool | None,
@@ -89,104 +81,46 @@ def turbulence(
     restart: _batch.Restart = False,
 ) -> None:
     """Retrieve variance, scales and dissipation rate from rays."""
-    import lidarcore as lc
+    from .. import campaign
 
-    from .._base.checks import choice, seconds
-
-    length = None if window.lower() == "all" else seconds("--window", window)
-    methods = ("likelihood", "structure-function", "covariance")
-    models = ("von-karman", "longitudinal", "transverse", "kolmogorov")
-    options: dict[str, Any] = {
-        "along": choice("--along", along, _SCANS),
-        "window": length,
-        "method": choice("--method", method.replace("_", "-"), methods).replace("-", "_"),
-        "model": choice("--model", model.replace("_", "-"), models).replace("-", "_"),
-        "detrend": choice("--detrend", detrend, ("linear", "mean", "none")),
-    }
-    if noise is not None:
-        options["noise_variance"] = units.NOISE.option("--noise", noise) ** 2
-    if wind_speed is not None:
-        options["wind_speed"] = units.Quantity(units.SPEED, 0, 200).option("--wind-speed", wind_speed)
-    if wind_direction is not None:
-        options["wind_direction"] = units.Quantity(units.ANGLE, -360, 360).option(
-            "--wind-direction", wind_direction
-        )
-    least_snr = threshold("--min-snr", min_snr, units.Quantity({"dB": 1}, -100, 100))
-    check_files([*files, *filter(None, [wind])], [output], [plot], TABLES)
-    opening: dict[str, Any] = {
+    # The run converts these from text with a unit.
+    typed: dict[str, Any] = {
+        "wind_speed": wind_speed,
+        "wind_direction": wind_direction,
+        "noise": noise,
+        "pulse_fwhm": pulse_fwhm,
+        "gate_length": gate_length,
         "heading": heading,
-        "position": position,
         "gate_spacing": gate_spacing,
         "utc_offset": utc_offset,
     }
-    parts = None if length is None else divided(files, output)
-    paths = parts or expanded(files)
-    if wind is not None:
-        options["wind"] = lc.open_profile(wind)
-    elif along == "time" and wind_speed is None:
-        options["wind"] = _own_winds(paths, opening, least_snr, threads)
-    pulse: dict[str, Any] = {"preset": preset, "pulse_fwhm": pulse_fwhm, "gate_length": gate_length}
-    with _batch.batch(
-        paths,
-        functools.partial(_read, scan=scan, prefer=_SCANS[along], need_pulse=True, **opening, **pulse),
-        functools.partial(_retrieve, min_snr=least_snr, filters=filters, **options),
-        window=length,
-        whole=parts is None,
-        output=output,
-        scheduler=scheduler,
-        workers=workers,
-        threads=threads,
-        restart=restart,
-    ) as result:
-        _summarise(result)
-        if output:
-            is_table = output.suffix.lower() == ".csv"
-            flags = result["quality_flag"]
-            write_result(
-                result.assign(ray_count=result["ray_count"].broadcast_like(flags)) if is_table else result,
-                output,
-            )
-            print_written(output)
-    if plot:
-        lc.plot.save(lc.plot.turbulence(result), plot)
-        print(f"wrote {plot}")
+    with _batch.advice_to_resume(output), progress_bar("retrieving") as progress:
+        result = campaign.turbulence(
+            files,
+            along=along,
+            window=window,
+            method=method,
+            model=model,
+            wind=wind,
+            detrend=detrend,
+            min_snr=min_snr,
+            filters=filters,
+            preset=preset,
+            scan=scan,
+            position=coordinates(position),
+            output=output,
+            plot=plot,
+            scheduler=scheduler,
+            workers=workers,
+            threads=threads,
+            restart=restart,
+            progress=progress,
+            **typed,
+        )
+    _summarise(result)
+    print_written(output, plot)
     if result["point_variance"].isnull().all():
         raise FileError(files[0], "no window could be retrieved; the flags say why")
-
-
-def _read(files: list[Path], *, progress: object, **options: Any) -> "xr.Dataset":
-    return open_files(files, **options)
-
-
-def _own_winds(files: list[Path], opening: dict[str, Any], min_snr: Any, threads: int | None) -> "xr.Dataset":
-    import lidarcore as lc
-
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "left out the scans of other types")
-            rays = open_files(files, prefer=WIND_SCANS, threads=threads, **opening)
-        if rays.attrs.get("scan_type") not in WIND_SCANS:
-            raise InputError("they hold no VAD or DBS scan")
-        fit = lc.wind.dbs if rays.attrs["scan_type"] in ("dbs", "six_beam") else lc.wind.vad
-        profile = fit(lc.quality.flag(rays, min_snr=min_snr, threads=threads), threads=threads)
-    except InputError as error:
-        raise InputError(
-            "lags in time need the mean wind: give --wind, or --wind-speed and --wind-direction. "
-            f"The files gave none: {error}"
-        ) from None
-    print(f"took the wind from {counted(profile.sizes['time'], 'scan')} in the files")
-    return profile
-
-
-def _retrieve(
-    rays: "xr.Dataset", *, min_snr: Any, filters: bool | None, threads: int | None, **options: Any
-) -> "xr.Dataset":
-    import lidarcore as lc
-
-    wanted = "snr" in rays if filters is None else filters
-    off = {} if wanted else dict.fromkeys(("hard_target_prominence", "max_jump", "spike_limit"))
-    rays = lc.quality.flag(rays, min_snr=min_snr, threads=threads, **off)
-    return lc.turbulence.retrieve(rays, threads=threads, **options)
 
 
 def _summarise(result: "xr.Dataset") -> None:

@@ -1,40 +1,18 @@
 """lidarcore wind"""
 
-import functools
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from .._base import units
 from .._base.errors import FileError, InputError
-from ..campaign import TABLES, write_result
 from . import _batch
-from ._common import Plot, Threads, option, print_written
-from ._lidar_files import (
-    WIND_SCANS,
-    Files,
-    GateLength,
-    GateSpacing,
-    Heading,
-    Position,
-    Scan,
-    UtcOffset,
-    check_files,
-    divided,
-    expanded,
-    open_files,
-    threshold,
-)
+from ._common import Plot, Threads, option, print_written, progress_bar
+from ._lidar_files import Files, GateLength, GateSpacing, Heading, Position, Scan, UtcOffset, coordinates
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-_METHODS = ("auto", "vad", "sector", "dbs", "six-beam", "instrument")
 _ANGLE = units.Quantity(units.ANGLE, -360, 360)
 _LENGTH = units.Quantity(units.LENGTH, -1e5, 1e6)
-_SNR = units.Quantity({"dB": 1}, -100, 100)
-_OF_PROFILES = {"heading", "utc_offset"}
 _MOST_HEIGHTS = 10_000
 
 
@@ -85,69 +63,45 @@ def wind(
     restart: _batch.Restart = False,
 ) -> None:
     """Retrieve wind profiles from VAD, PPI, DBS or six-beam scans."""
-    import lidarcore as lc
-
-    from .._base.checks import choice, number, seconds
+    from .. import campaign
     from ._wind_summary import summarise
 
-    choice("--method", method, _METHODS)
-    window = window or ("30min" if method == "six-beam" else None)
-    length = None if window is None or window.lower() == "all" else seconds("--window", window)
-    if scalar and (window is None or method == "six-beam"):
-        raise InputError("--scalar needs --window, and a method other than six-beam")
-    options = {
-        "rolling": rolling or None,
-        "elevation": elevation and _ANGLE.option("--elevation", elevation),
-        "azimuth": azimuth and _ANGLE.options("--azimuth", azimuth, [2]),
-        "heights": heights and _heights(heights),
-        "min_valid": min_valid and units.Quantity(units.SHARE, 0, 1).option("--min-valid", min_valid),
-        "max_condition": None if max_condition is None else number("--max-condition", max_condition, 1),
-        "max_residual": max_residual
-        and units.Quantity(units.SPEED, 1e-3).option("--max-residual", max_residual),
+    # The run converts these from text with a unit.
+    typed: dict[str, Any] = {
+        "elevation": elevation or None,
+        "min_valid": min_valid or None,
+        "max_residual": max_residual or None,
+        "heading": heading,
+        "gate_length": gate_length,
+        "gate_spacing": gate_spacing,
+        "utc_offset": utc_offset,
     }
-    quality = {
-        "min_snr": threshold("--min-snr", min_snr, _SNR),
-        "min_range": threshold("--min-range", min_range, units.Quantity(units.LENGTH, 0)),
-    }
-    check_files(files, [output], [plot], TABLES)
-    opening: dict[str, Any] = {"heading": heading, "position": position, "utc_offset": utc_offset}
-    opening |= {"gate_length": gate_length, "gate_spacing": gate_spacing}
-    options = {name: value for name, value in options.items() if value not in (None, "")}
-    averaging = None if window is None else {"window": length, "method": "scalar" if scalar else "vector"}
-    if method == "instrument":
-        changed = {name for name, value in quality.items() if value != "auto"}
-        _refuse(
-            method,
-            changed | options.keys() | {name for name, value in opening.items() if value} - _OF_PROFILES,
+    with _batch.advice_to_resume(output), progress_bar("retrieving") as progress:
+        result = campaign.wind(
+            files,
+            method=method,
+            window=window or None,
+            scalar=scalar,
+            rolling=rolling,
+            scan=scan,
+            azimuth=_ANGLE.options("--azimuth", azimuth, [2]) if azimuth else None,
+            heights=_heights(heights) if heights else None,
+            min_snr=min_snr,
+            min_range=min_range,
+            filters=filters,
+            max_condition=max_condition,
+            position=coordinates(position),
+            output=output,
+            plot=plot,
+            scheduler=scheduler,
+            workers=workers,
+            threads=threads,
+            restart=restart,
+            progress=progress,
+            **typed,
         )
-        read = functools.partial(_read_winds, scan=scan, heading=heading, utc_offset=utc_offset)
-        retrieve = functools.partial(_average, averaging=averaging)
-    else:
-        read = functools.partial(_read_rays, scan=scan, **opening)
-        retrieve = functools.partial(
-            _retrieve, method=method, options=options, quality=quality, filters=filters, averaging=averaging
-        )
-    whole = method == "instrument" or (window is not None and length is None)
-    parts = None if whole else divided(files, output)
-    with _batch.batch(
-        parts or expanded(files),
-        read,
-        retrieve,
-        window=length,
-        whole=parts is None,
-        output=output,
-        scheduler=scheduler,
-        workers=workers,
-        threads=threads,
-        restart=restart,
-    ) as result:
-        summarise(result)
-        if output:
-            write_result(result, output)
-            print_written(output)
-    if plot:
-        lc.plot.save(lc.plot.wind(result), plot)
-        print(f"wrote {plot}")
+    summarise(result)
+    print_written(output, plot)
     if result["wind_speed"].isnull().all():
         raise FileError(files[0], "no wind could be retrieved; the flags say why")
 
@@ -162,83 +116,3 @@ def _heights(text: str) -> list[float]:
         )
     first, last, step = parts
     return [first + i * step for i in range(int((last - first) / step + 1e-9) + 1)]
-
-
-def _refuse(method: str, options: set[str]) -> None:
-    if options:
-        raise InputError(f"--{min(options).replace('_', '-')} does not apply to the method {method}")
-
-
-def _read_rays(files: list[Path], *, progress: object, **options: Any) -> "xr.Dataset":
-    try:
-        rays = open_files(files, prefer=WIND_SCANS, **options)
-    except FileError as error:
-        raise FileError(
-            error.path, error.cause.replace("open it with open_profile", "use --method instrument")
-        ) from None
-    # Refusing here keeps such files out of a batch.
-    if (kind := rays.attrs.get("scan_type")) in ("stare", "rhi"):
-        raise InputError(f"a wind fit needs several azimuths, but the scan's type is {kind}")
-    return rays
-
-
-def _read_winds(
-    files: list[Path], *, heading: str | None, utc_offset: str | None, **options: Any
-) -> "xr.Dataset":
-    from ..io import open_profile
-
-    hours = units.Quantity({"h": 1, "min": 1 / 60}, -14, 14)
-    return open_profile(
-        files,
-        heading=_ANGLE.option("--heading", heading) if heading else None,
-        utc_offset=hours.option("--utc-offset", utc_offset) if utc_offset else None,
-        **options,
-    )
-
-
-def _average(
-    profile: "xr.Dataset", *, averaging: dict[str, Any] | None, threads: int | None, progress: object = None
-) -> "xr.Dataset":
-    from ..wind import average
-
-    return average(profile, **averaging, threads=threads) if averaging else profile
-
-
-def _suitable(rays: "xr.Dataset", options: dict[str, Any]) -> str:
-    import numpy as np
-
-    from .._forms.pointing import JITTER, Pointing
-
-    if "rolling" in options or rays.attrs.get("scan_type") in ("dbs", "six_beam"):
-        return "dbs"
-    return (
-        "sector" if np.abs(options.get("elevation", Pointing.of(rays).elevation)).max() <= JITTER else "vad"
-    )
-
-
-def _retrieve(
-    rays: "xr.Dataset",
-    *,
-    method: str,
-    options: dict[str, Any],
-    quality: dict[str, Any],
-    filters: bool,
-    averaging: dict[str, Any] | None,
-    threads: int | None,
-    progress: object = None,
-) -> "xr.Dataset":
-    import inspect
-
-    import lidarcore as lc
-
-    method = _suitable(rays, options) if method == "auto" else method
-    fit = getattr(lc.wind, method.replace("-", "_"))
-    accepted = inspect.signature(fit).parameters
-    _refuse(method, options.keys() - accepted)
-    if not filters:
-        quality = quality | dict.fromkeys(("hard_target_prominence", "max_jump", "spike_limit"))
-        options = options | dict.fromkeys({"outlier_limit"} & accepted.keys())
-    rays = lc.quality.flag(rays, **quality, threads=threads)
-    if averaging and method == "six-beam":
-        return fit(rays, averaging["window"], **options, threads=threads)
-    return _average(fit(rays, **options, threads=threads), averaging=averaging, threads=threads)

@@ -2,7 +2,12 @@
 
 from ._average import average
 from ._dual_doppler import CrossingFlag, dual_doppler
+from ._parts import choose_cones as choose_cones
+from ._parts import has_scans as has_scans
+from ._parts import summarise_part as summarise_part
+from ._parts import with_windows as with_windows
 from ._profile_flags import WindFlag
+from ._profile_flags import warn_if_empty as warn_if_empty
 from ._rotate import rotate_to_mean_wind
 from ._six_beam import six_beam
 from ._slice import point_series, slice_plane

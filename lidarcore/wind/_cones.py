@@ -14,6 +14,7 @@ from .._base.checks import Floats
 from .._base.errors import InputError
 from .._base.time import seconds_since
 from .._core import wind as core
+from .._forms.parts import record_choice
 from .._forms.pointing import Indices, Pointing, clusters, on_time
 
 Elevation: TypeAlias = float | Sequence[float] | None
@@ -21,6 +22,32 @@ Elevation: TypeAlias = float | Sequence[float] | None
 _CONE_GAP = 0.25  # degrees between two cones
 _WIDEST_CONE = 2.0
 _SHORTEST_PAUSE = 30.0  # seconds
+_NEIGHBOURS = 20  # steps between rays, from which the usual one is taken
+DIGITS = (
+    3  # of an elevation in degrees. Rounding lets a long record's elevations be counted in a short table.
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class RecordCone:
+    """What a cone takes from the whole record, for a fit to one part of it."""
+
+    lowest: float  # elevation of its slanted rays
+    highest: float
+    elevation: float
+    gates: Floats
+    vertical_gates: Floats | None
+    lidar_z: float
+    beams: Floats  # on (beam, 3): the mean unit vectors of a six-beam scan
+
+    def holds(self, pointing: Pointing) -> NDArray[np.bool_]:
+        angles = np.round(pointing.elevation, DIGITS)
+        return ~pointing.vertical & (angles >= self.lowest) & (angles <= self.highest)
+
+
+@dataclasses.dataclass(frozen=True)
+class RecordCones:
+    cones: tuple[RecordCone, ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +61,7 @@ class Cone:
     rays: Indices
     edges: Indices
     segment: Indices
+    record: RecordCone | None = None  # if the rays are a part of a longer record
 
 
 def _pair(name: str, value: Any, example: str) -> Floats:
@@ -43,24 +71,31 @@ def _pair(name: str, value: Any, example: str) -> Floats:
     return ends
 
 
-def _in_sector(pointing: Pointing, azimuth: Sequence[float] | None) -> NDArray[np.bool_]:
-    slanted = ~pointing.vertical
-    if not slanted.any():
+def in_sector(pointing: Pointing, azimuth: Sequence[float] | None) -> NDArray[np.bool_]:
+    """The slanted rays from the first azimuth clockwise to the second."""
+    if azimuth is None:
+        return ~pointing.vertical
+    first, last = _pair("azimuth", azimuth, "(315, 45)")
+    return ~pointing.vertical & (
+        (pointing.azimuth - first + 1e-6) % 360 <= ((last - first) % 360 or 360) + 2e-6
+    )
+
+
+def check_sector(pointing: Pointing, inside: NDArray[np.bool_], azimuth: Sequence[float] | None) -> None:
+    if pointing.vertical.all():
         raise InputError(
             "all rays are vertical, so they hold no horizontal wind; a VAD or DBS scan is needed"
         )
-    if azimuth is not None:
-        first, last = _pair("azimuth", azimuth, "(315, 45)")
-        slanted &= (pointing.azimuth - first + 1e-6) % 360 <= ((last - first) % 360 or 360) + 2e-6
-        if not slanted.any():
-            raise InputError(f"no ray has an azimuth from {first:g}° clockwise to {last:g}°")
-    azimuths = pointing.azimuth[slanted]
+    if azimuth is not None and not inside.any():
+        raise InputError(f"no ray has an azimuth from {azimuth[0]:g}° clockwise to {azimuth[1]:g}°")
+
+
+def _check_not_one_plane(azimuths: Floats) -> None:
     if np.abs(turn(2 * (azimuths - azimuths[0]))).max() < 1:
         raise InputError(
             f"all rays lie in one vertical plane (azimuth {azimuths[0]:.4g}°), as in a stare or an RHI, "
             "so the wind across it is unknown; a wind fit needs several azimuths"
         )
-    return slanted
 
 
 def _describe(groups: list[Floats]) -> str:
@@ -100,18 +135,54 @@ def _members(pointing: Pointing, slanted: Indices, elevation: Elevation, several
     return [chosen]
 
 
+def cone_members(
+    pointing: Pointing,
+    inside: NDArray[np.bool_],
+    elevation: Elevation,
+    azimuth: Sequence[float] | None,
+    several: bool,
+) -> list[Indices]:
+    """The slanted rays of each cone that is asked for and reaches into the sector."""
+    members = _members(pointing, np.flatnonzero(~pointing.vertical), elevation, several)
+    if not (members := [own for own in members if inside[own].any()]):
+        raise InputError(f"no ray at the elevation {elevation} lies in the sector {azimuth}")
+    return members
+
+
+def _tolerances(azimuth: Floats, known: NDArray[np.bool_]) -> Floats:
+    """For each ray, about half the azimuth step of its sweep: azimuths this close count as the same."""
+    sweep, steps = np.cumsum(known) - 1, np.abs(turn(np.diff(azimuth, prepend=azimuth[0])))
+    moves = (steps > 0.005) & ~known
+    ordered = np.append(steps[moves][np.lexsort((steps[moves], sweep[moves]))], 0)
+    counts = np.bincount(sweep[moves], minlength=sweep[-1] + 1)
+    quartile = ordered[np.where(counts > 0, np.cumsum(counts) - counts + (counts - 1) // 4, -1)]
+    return np.clip(np.round(quartile / 2, 1), 0.5, 15)[sweep]
+
+
 def _scan_starts(azimuth: Floats, known: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Adds to `known` the rays at which an azimuth repeats, since not every file numbers its scans."""
-    steps = np.abs(turn(np.diff(azimuth)))
-    steps = steps[steps > 0.005]
-    tolerance = np.clip(np.percentile(steps, 25) / 2, 0.5, 15) if steps.size else 0.5
-    starts = core.scan_starts(azimuth, float(tolerance), known)
+    starts, tolerances = np.empty(known.shape, bool), _tolerances(azimuth, known)
+    for tolerance in np.unique(tolerances):
+        own = tolerances == tolerance
+        starts[own] = core.scan_starts(azimuth[own], float(tolerance), known[own])
     # A few rays that close the circle, as at 360° after 0°, do not form a scan of their own.
     first = np.flatnonzero(starts)
     size = np.diff(first, append=starts.size)
     is_tail = ~known[first] & np.append(known[first[1:]], True) & (4 * size <= np.roll(size, 1))
     starts[first[is_tail]] = False
     return starts
+
+
+def _pause_limits(steps: Floats) -> Floats:
+    """For each step between rays, the seconds beyond which it is a pause. They follow the lidar's rate."""
+    from scipy import ndimage
+
+    # The lower median, so that a lone pause among few rays is not taken for the usual step.
+    if steps.size <= _NEIGHBOURS:
+        usual = np.full(steps.size, np.percentile(steps, 50, method="lower") if steps.size else 0.0)
+    else:
+        usual = ndimage.rank_filter(steps, _NEIGHBOURS // 2 - 1, _NEIGHBOURS, mode="mirror")
+    return np.maximum(_SHORTEST_PAUSE, 10 * usual)
 
 
 def _cone(
@@ -121,11 +192,12 @@ def _cone(
     seconds: Floats,
     sweep: Floats,
     vertical: Indices,
+    record: RecordCone | None,
 ) -> Cone:
     steps = np.diff(seconds[slanted])
-    # The lower median, so that a lone pause among few rays is not taken for the usual step.
-    pause = max(_SHORTEST_PAUSE, 10 * float(np.percentile(steps, 50, method="lower"))) if steps.size else 0.0
-    paused = np.insert(steps > pause, 0, True)
+    limits = _pause_limits(steps)
+    paused = np.insert(steps > limits, 0, True)
+    pause = np.interp(seconds, seconds[slanted[1:]], limits) if steps.size else np.zeros(seconds.size)
     known = paused | np.insert(np.diff(sweep[slanted]) != 0, 0, True)
     scan = np.full(seconds.size, -1)
     numbers = np.cumsum(_scan_starts(pointing.azimuth[slanted], known))
@@ -137,23 +209,29 @@ def _cone(
     # A run of vertical rays joins the scan that it touches, unless it is a stare of its own.
     if vertical.size:
         breaks = (
-            (np.diff(vertical) > 1) | (np.diff(sweep[vertical]) != 0) | (np.diff(seconds[vertical]) > pause)
+            (np.diff(vertical) > 1)
+            | (np.diff(sweep[vertical]) != 0)
+            | (np.diff(seconds[vertical]) > pause[vertical[1:]])
         )
         first = np.flatnonzero(np.insert(breaks, 0, True))
         length = np.diff(first, append=vertical.size)
         owner = np.full(first.size, -1)
-        # Between two scans it joins the earlier, unless the record starts with a vertical ray.
-        sides = [(vertical[first + length - 1], 1), (vertical[first], -1)]
-        for end, side in sides[::-1] if vertical[0] == 0 else sides:
+        # Between two scans it joins the earlier, unless its sweep starts with a vertical ray.
+        sweep_starts = np.flatnonzero(np.diff(sweep, prepend=np.nan) != 0)
+        opens = pointing.vertical[sweep_starts[np.searchsorted(sweep_starts, vertical[first], "right") - 1]]
+        head, tail = vertical[first], vertical[first + length - 1]
+        for forward in (~opens, opens):
+            end, side = np.where(forward, tail, head), np.where(forward, 1, -1)
             other = np.clip(end + side, 0, seconds.size - 1)
-            near = (sweep[other] == sweep[end]) & (np.abs(seconds[other] - seconds[end]) <= pause)
+            near = (sweep[other] == sweep[end]) & (np.abs(seconds[other] - seconds[end]) <= pause[end])
             joins = near & (scan[other] >= 0) & (length <= sizes[scan[other]])
             owner = np.where(joins, scan[other], owner)
         scan[vertical] = np.repeat(owner, length)
     rays = np.flatnonzero(scan >= 0)
     edges = np.searchsorted(scan[rays], np.arange(sizes.size + 1))
-    segment = np.cumsum(np.diff(seconds[rays], prepend=seconds[rays[0]]) > pause, dtype=np.intp)
-    return Cone(round(float(np.median(pointing.elevation[slanted])), 2), rays, edges, segment)
+    segment = np.cumsum(np.diff(seconds[rays], prepend=seconds[rays[0]]) > pause[rays], dtype=np.intp)
+    elevation = round(float(np.median(np.round(pointing.elevation[slanted], DIGITS))), 2)
+    return Cone(record.elevation if record else elevation, rays, edges, segment, record)
 
 
 def find_cones(
@@ -165,10 +243,15 @@ def find_cones(
     several: bool = False,
     with_vertical: bool = True,
 ) -> list[Cone]:
-    inside = _in_sector(pointing, azimuth)
+    inside = in_sector(pointing, azimuth)
     seconds, sweep = seconds_since(rays["time"].values, rays["time"].values[0]), on_time(rays, "sweep")
     vertical = np.flatnonzero(pointing.vertical & with_vertical)
-    members = _members(pointing, np.flatnonzero(~pointing.vertical), elevation, several)
-    if not (members := [own for own in members if inside[own].any()]):
-        raise InputError(f"no ray at the elevation {elevation} lies in the sector {azimuth}")
-    return [_cone(own, inside, pointing, seconds, sweep, vertical) for own in members]
+    members: list[tuple[Indices, RecordCone | None]]
+    if chosen := record_choice(rays, RecordCones):
+        members = [(np.flatnonzero(cone.holds(pointing)), cone) for cone in chosen.cones]
+        members = [(own, cone) for own, cone in members if inside[own].any()]
+    else:
+        check_sector(pointing, inside, azimuth)
+        _check_not_one_plane(pointing.azimuth[inside])
+        members = [(own, None) for own in cone_members(pointing, inside, elevation, azimuth, several)]
+    return [_cone(own, inside, pointing, seconds, sweep, vertical, record) for own, record in members]

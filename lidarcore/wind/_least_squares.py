@@ -62,6 +62,14 @@ def _weights(rays: xr.Dataset, weights: ArrayLike | str) -> Floats:
     return values / (np.fmax.reduce(values, axis=None) or 1)
 
 
+def projections(rays: xr.Dataset, pointing: Pointing) -> Floats:
+    """On (ray, 3): the radial velocity that a unit u, v and w cause."""
+    beam = pointing.vectors()
+    # A beam that turns during a ray sees the mean of the projections.
+    beam[:, :2] *= np.sinc(np.nan_to_num(on_time(rays, "azimuth_span")[:, None]) / 360)
+    return beam
+
+
 def _speed_variances(fit: "core.Fit", speed: Floats) -> tuple[Floats, Floats]:
     """The error variances of the speed, and of the direction in degrees, to first order."""
     u, v, uu, vv, uv = fit["u"], fit["v"], fit["uu"], fit["vv"], fit["uv"]
@@ -101,10 +109,9 @@ class Problem:
         shares = None
         if weights is not None:
             shares = np.nan_to_num(levels.take(_weights(rays, weights), threads)).astype(velocity.dtype)
-        beam = pointing.vectors()[own]
-        # A beam that turns during a ray sees the mean of the projections.
-        beam[:, :2] *= np.sinc(np.nan_to_num(on_time(rays, "azimuth_span")[own, None]) / 360)
-        return cls(levels, velocity, shares, beam, pointing.vertical[own], threads)
+        return cls(
+            levels, velocity, shares, projections(rays, pointing)[own], pointing.vertical[own], threads
+        )
 
     def _conditions(self, scans: Scans) -> Floats:
         """Each scan's condition number if no value were missing. It is NaN if the scan cannot be solved."""

@@ -27,7 +27,7 @@ def check_size(times: int, levels: int) -> None:
         )
 
 
-def _longest(ranges: Floats) -> Floats:
+def longest_gates(ranges: Floats) -> Floats:
     """The ranges of the ray with the most gates."""
     row = ranges[np.isfinite(ranges).sum(axis=1).argmax()]
     return np.unique(row[np.isfinite(row)])
@@ -55,13 +55,16 @@ class Levels:
         ranges = np.atleast_2d(checks.floats("range", rays["range"].values))
         vertical = pointing.vertical[cone.rays]
         gates, vertical_gates = (
-            _longest(ranges if len(ranges) == 1 or own.size == 0 else ranges[own])
+            longest_gates(ranges if len(ranges) == 1 or own.size == 0 else ranges[own])
             for own in (cone.rays[~vertical], cone.rays[vertical])
         )
+        up = on_time(rays, "lidar_z")
+        base, has_vertical = float(up[0] if np.ptp(up) == 0 else np.nanmean(up)), bool(vertical.any())
+        if (record := cone.record) is not None:
+            gates, base, has_vertical = record.gates, record.lidar_z, record.vertical_gates is not None
+            vertical_gates = gates if record.vertical_gates is None else record.vertical_gates
         if gates.size == 0:
             raise InputError("the rays have no ranges")
-        up = on_time(rays, "lidar_z")
-        base = float(up[0] if np.ptp(up) == 0 else np.nanmean(up))
         sine = math.sin(math.radians(cone.elevation))
         if by_range:
             coords = {"range": gates, "height": ("range", base + gates * sine)}
@@ -80,7 +83,7 @@ class Levels:
             rise: Floats = targets * sine
             # Profilers aim at round heights, and round the slanted beams' ranges to whole metres.
             if (
-                vertical.any()
+                has_vertical
                 and vertical_gates.size == rise.size
                 and np.abs(vertical_gates - rise).max() <= 0.6
             ):

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from .._forms.conventions import finish, flag_attributes
+from .._forms.parts import as_part, record_choice
+from ._cones import RecordCones
 from ._profile_flags import WindFlag, warn_if_empty
 
 _INHERITED = ("source", "instrument_name", "latitude", "longitude", "altitude", "scan_type")
@@ -31,5 +33,8 @@ def profile_result(
     }
     result = xr.Dataset(variables, {**coords, **place}, attrs)
     result["quality_flag"].attrs = flag_attributes(WindFlag)
-    warn_if_empty(data["u"], data["quality_flag"], 3)
+    if (chosen := record_choice(source, RecordCones)) is None:
+        warn_if_empty(data["u"], data["quality_flag"], 3)
+    else:  # one part of a record may well have no wind
+        result = as_part(result, chosen)
     return finish(result, "sector" if by_range else "profile", settings)

@@ -23,6 +23,7 @@ from ._profile_result import profile_result
 from ._vad import fit_windows
 
 _PAIRS = {"uu": (0, 0), "vv": (1, 1), "ww": (2, 2), "uv": (0, 1), "uw": (0, 2), "vw": (1, 2)}
+BEAM_GAP = 2.0  # degrees between two beams
 _MOST_BEAMS = 72
 _FEWEST_VALUES = 5  # of each beam in a window
 _MOST_GAIN = 1e3
@@ -68,9 +69,14 @@ def six_beam(
     (cone,) = find_cones(rays, pointing, elevation=elevation)
     levels = Levels.of(rays, pointing, cone, heights)
     problem = Problem.of(rays, pointing, levels, None, threads)
-    beam = Pointing(pointing.azimuth[cone.rays], pointing.elevation[cone.rays]).beams(2.0)
-    members = [np.flatnonzero(beam == number) for number in range(min(beam.max(), _MOST_BEAMS) + 1)]
-    directions = np.array([problem.beam[own].mean(axis=0) for own in members])
+    if cone.record is None:
+        beam = Pointing(pointing.azimuth[cone.rays], pointing.elevation[cone.rays]).beams(BEAM_GAP)
+        count = min(beam.max(), _MOST_BEAMS) + 1
+        directions = np.array([problem.beam[beam == number].mean(axis=0) for number in range(count)])
+    else:
+        directions = cone.record.beams
+        beam = (problem.beam @ directions.T).argmax(axis=1)
+    members = [np.flatnonzero(beam == number) for number in range(len(directions))]
     inverse = _inverse(directions, problem.beam, beam)
     limits = Limits(min_valid=min_valid, max_condition=5, max_residual=6, outlier_limit=None)
     fit, edges, seconds = fit_windows(rays, problem, window, align, limits, fit_w=True)

@@ -37,7 +37,7 @@ class _Request:
     rolling: bool = False
 
 
-class _Part(NamedTuple):
+class _Fit(NamedTuple):
     time: NDArray[np.datetime64]
     data: dict[str, Any]
     geometry_error: str | None
@@ -156,8 +156,8 @@ def _rolling_cycles(cone: Cone) -> tuple[Indices, Indices]:
     return first, first + size
 
 
-def _add_sampling_of_scans(part: _Part, threads: int | None) -> None:
-    edges = split(Stamps(part.time), _SAMPLING_WINDOW, "auto").edges
+def _add_sampling_of_scans(part: _Fit, align: str, threads: int | None) -> None:
+    edges = split(Stamps(part.time), _SAMPLING_WINDOW, align).edges
     edges = np.unique(edges)
     for name, own in wind_moments(part.data, edges, threads).items():
         fit = moments(part.data[f"{name}_uncertainty"] ** 2, edges, threads).mean
@@ -167,7 +167,7 @@ def _add_sampling_of_scans(part: _Part, threads: int | None) -> None:
         part.data[f"{name}_sampling_uncertainty"] = sampling
 
 
-def _each_scan(time: NDArray[np.datetime64], problem: Problem, request: _Request) -> _Part:
+def _each_scan(time: NDArray[np.datetime64], problem: Problem, request: _Request) -> _Fit:
     cone = problem.levels.cone
     first, stop = _rolling_cycles(cone) if request.rolling else (cone.edges[:-1], cone.edges[1:])
     scans = problem.scans(first, stop, request.fit_w)
@@ -176,7 +176,7 @@ def _each_scan(time: NDArray[np.datetime64], problem: Problem, request: _Request
         problem.use_vertical_beam(scans, data)
     start, end = time[cone.rays[first]], time[cone.rays[stop - 1]]
     stamps = end if request.rolling else start + (end - start) // 2
-    return _Part(stamps, data, problem.geometry_error(scans, request.limits))
+    return _Fit(stamps, data, problem.geometry_error(scans, request.limits))
 
 
 def fit_windows(
@@ -186,7 +186,7 @@ def fit_windows(
     align: str,
     limits: Limits,
     fit_w: bool | None,
-) -> tuple[_Part, Indices, float | None]:
+) -> tuple[_Fit, Indices, float | None]:
     """Fits all rays of each window at once.
 
     Returns the fit, the windows' edges as indices into the cone's rays, and the windows' length in seconds.
@@ -200,10 +200,10 @@ def fit_windows(
     for name, own in wind_moments(single, np.searchsorted(middles, edges), problem.threads).items():
         sampling = sampling_error(own.variance_of_mean, data[f"{name}_uncertainty"] ** 2)
         data[f"{name}_sampling_uncertainty"] = np.where(np.isnan(data[name]), np.nan, sampling)
-    return _Part(windows.starts, data, problem.geometry_error(pooled, limits)), edges, windows.seconds
+    return _Fit(windows.starts, data, problem.geometry_error(pooled, limits)), edges, windows.seconds
 
 
-def _interleaved(parts: list[_Part], cones: list[Cone]) -> tuple[dict[str, Any], dict[str, Any]]:
+def _interleaved(parts: list[_Fit], cones: list[Cone]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Merges the scans of all cones in the order of time. Returns the variables and the coordinates."""
     time = np.concatenate([part.time for part in parts]).astype("datetime64[ns]")
     elevation = np.repeat([cone.elevation for cone in cones], [part.time.size for part in parts])
@@ -239,13 +239,13 @@ def _retrieve(
         problem = Problem.of(rays, pointing, levels, request.weights, request.threads)
         if request.window is None:
             part = _each_scan(rays["time"].values, problem, request)
-            _add_sampling_of_scans(part, request.threads)
+            _add_sampling_of_scans(part, "clock" if cone.record else "auto", request.threads)
         else:
             part, _, seconds = fit_windows(
                 rays, problem, request.window, request.align, request.limits, request.fit_w
             )
         parts.append(part)
-    if all(part.geometry_error for part in parts):
+    if cones[0].record is None and all(part.geometry_error for part in parts):
         raise InputError(str(parts[0].geometry_error))
 
     data, coords = _interleaved(parts, cones)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import lidarcore as lc
-from lidarcore.cli._lidar_files import WIND_SCANS, check_files, open_files
+from lidarcore.campaign._reading import WIND_SCANS, RayReader, check_files
+from lidarcore.cli._lidar_files import coordinates
 from tests.lidar_files import hpl, velocities
 
 
@@ -38,6 +39,10 @@ def test_info_on_profiles_masts_and_presets(run, shared_data):
     assert "halo-streamline-xr" in run("info --presets").out
 
 
+def open_files(files, position=None, **options):
+    return RayReader.of(position=coordinates(position), **options).read(files)
+
+
 def test_options_as_they_are_typed(campaign):
     with pytest.warns(lc.DataWarning, match="left out the scans of other types: stare:el90:30m"):
         rays = open_files(
@@ -45,7 +50,7 @@ def test_options_as_they_are_typed(campaign):
         )
     assert (rays.azimuth[0], rays.lidar_x, rays.pulse_fwhm) == (350, 1000, 200e-9)
     assert open_files([campaign], scan="vad,stare").time.size == 11
-    with pytest.raises(lc.InputError, match=r"give --pulse-fwhm .* or --preset \(halo-streamline-xr"):
+    with pytest.raises(lc.InputError, match=r"give pulse_fwhm .* or preset \(halo-streamline-xr"):
         open_files([campaign], scan="stare", need_pulse=True)
     with pytest.raises(lc.InputError, match="--position takes 3 numbers"):
         open_files([campaign], position="1,2")

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import lidarcore as lc
-from lidarcore.cli import _batch
+from lidarcore.campaign import _retrieval
 from tests.reference.winds import WIND, circle, rays_of, winds
 
 
@@ -77,7 +77,7 @@ def test_a_folder_in_parts_gives_what_it_gives_whole(run, tmp_path, monkeypatch)
         rays.assign_coords(sweep=("time", np.arange(300) // 12)).to_netcdf(f"campaign/vad{hour}.nc")
     rays_of([0] * 9, 90, time=clock(9, 3100), scan_type="stare").to_netcdf("campaign/stare.nc")
     run("wind campaign --window 10min -o whole.nc")
-    monkeypatch.setattr(_batch, "PART_BYTES", 10_000)
+    monkeypatch.setattr(_retrieval, "PART_BYTES", 10_000)
     assert "stare.nc" in run("wind campaign --window 10min -o parts.nc").err
     xr.testing.assert_allclose(xr.load_dataset("parts.nc"), xr.load_dataset("whole.nc"))
 
@@ -86,7 +86,7 @@ def test_one_file_for_each_beam_is_read_at_once(run, shared_data, tmp_path, monk
     with tarfile.open(next((shared_data / "lidar").glob("*/sixbeam*"))) as archive:
         for member in sorted((own for own in archive if own.isfile()), key=lambda own: own.name)[:18]:
             (tmp_path / Path(member.name).name).write_bytes(archive.extractfile(member).read())
-    monkeypatch.setattr(_batch, "PART_BYTES", 100_000)
+    monkeypatch.setattr(_retrieval, "PART_BYTES", 100_000)
     assert "3 profiles (dbs)" in run("wind *.nc").out
 
 

@@ -386,6 +386,8 @@ def saved(result, path="input.nc"):
 
 
 add(campaign.simulate, given(config=configuration), threads=1)
+add(campaign.wind, lambda: {"paths": saved(s.cone())}, window=60.0, min_snr=-30.0, min_range=0.0)
+add(campaign.turbulence, lambda: {"paths": saved(s.stare())}, window=120.0, min_snr=-30.0)
 add(campaign.mast, lambda: {"paths": saved(s.records())}, latitude=50.0, window=1800.0)
 add(campaign.sodar, lambda: {"paths": saved(s.records())})
 add(campaign.structures, lambda: {"paths": saved(s.plane())}, duration=-5.0, smoothing=10.0, frame=1)

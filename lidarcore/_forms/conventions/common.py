@@ -20,6 +20,7 @@ VARIABLES = {
     "azimuth_span": variable("azimuth swept during the ray, clockwise", "degree"),
     "elevation_span": variable("elevation swept during the ray, upward", "degree"),
     "accumulation_time": variable("time over which the ray averages", "s"),
+    "pulses_per_ray": variable("number of pulses in the ray", "1"),
     "sweep": variable("number of the sweep or beam cycle"),
     "scan": variable("number of the scan within the sequence"),
     "lidar_x": variable("lidar position east", "m"),

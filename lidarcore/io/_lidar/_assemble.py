@@ -57,13 +57,12 @@ def needs_cycles_counted(group: Group[RayPiece]) -> bool:
     return is_cycle(group) and not all("sweep" in p.rows and p.kind == group.kind for p in group.pieces)
 
 
-def _keep_accumulation_times(pieces: list[RayPiece]) -> None:
-    """An attribute that differs between files is dropped, so this one then goes to each ray."""
-    stated = [piece.attrs.get("accumulation_time") for piece in pieces]
-    if len(set(stated)) > 1:
-        for piece, own in zip(pieces, stated, strict=True):
-            if own is not None:
-                piece.rows["accumulation_time"] = np.full(piece.time.size, own, float)
+def _keep_timing(pieces: list[RayPiece]) -> None:
+    """An attribute that differs between files is dropped, so these two then go to each ray."""
+    for name in ("accumulation_time", "pulses_per_ray"):
+        if len({piece.attrs.get(name) for piece in pieces}) > 1:
+            for piece in (piece for piece in pieces if name in piece.attrs):
+                piece.rows[name] = np.full(piece.time.size, piece.attrs[name], float)
 
 
 def _one_scan(group: Group[RayPiece], stamp: str | None, remarks: list[str]) -> RayPiece:
@@ -116,7 +115,7 @@ def variable_attrs(piece: Piece, name: str) -> dict[str, Any]:
 
 
 def assemble(groups: list[Group[RayPiece]], stamp: str | None, remarks: list[str]) -> xr.Dataset:
-    _keep_accumulation_times([piece for group in groups for piece in group.pieces])
+    _keep_timing([piece for group in groups for piece in group.pieces])
     joined = _joined(groups, stamp, remarks)
     rows, fields = dict(joined.rows), dict(joined.fields)
     position = [rows.pop(name, np.zeros(1)) for name in _POSITION]

@@ -82,6 +82,10 @@ class Settings:
         if self.gate_spacing is not None or self.first_range is not None:
             rays = self._with_ranges(rays)
         self._set_pulse(rays.attrs)
+        rate = self.preset and PRESETS[self.preset].mode(rays.attrs["gate_length"]).pulse_rate
+        if rate and "pulses_per_ray" in rays.coords and "accumulation_time" not in rays.coords:
+            seconds = rays["pulses_per_ray"].values / rate
+            rays = rays.assign_coords(accumulation_time=("time", seconds, attributes("accumulation_time")))
         return rays
 
     def _with_ranges(self, rays: xr.Dataset) -> xr.Dataset:

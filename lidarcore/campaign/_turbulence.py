@@ -1,0 +1,235 @@
+"""Turbulence from a lidar's files."""
+
+import dataclasses
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import xarray as xr
+
+from .. import turbulence as fits
+from .._base import checks, units
+from .._base.atomic import PathLike
+from .._base.checks import Duration, Progress
+from .._base.errors import InputError
+from .._base.text import counted
+from .._forms.parts import Summary, as_part
+from .._forms.profile import require_profile
+from .._runs.cluster import Client
+from ..io import open_profile
+from ..io._files._paths import Paths
+from ._arguments import as_list, named, optional_measure, optional_path
+from ._outputs import TABLES, write_result
+from ._progress import log, stage
+from ._reading import ANGLE, SNR, WIND_SCANS, RayReader, check_files, threshold
+from ._record import Part, Record
+from ._retrieval import Job, with_alignment
+from ._screening import Screening
+from ._wind import WindReader, WindRetrieval
+
+_SCANS = {"beam": ("stare",), "time": ("stare",), "arc": ("ppi", "vad")}
+_METHODS = ("likelihood", "structure-function", "covariance")
+_MODELS = ("von-karman", "longitudinal", "transverse", "kolmogorov")
+_WINDS = ("wind_speed", "wind_direction", "wind")
+
+
+def turbulence(
+    paths: Paths,
+    *,
+    along: str = "beam",
+    window: Duration | None = "30min",
+    method: str = "likelihood",
+    model: str = "von_karman",
+    wind: PathLike | xr.Dataset | None = None,
+    wind_speed: float | xr.DataArray | None = None,
+    wind_direction: float | xr.DataArray | None = None,
+    noise: float | None = None,
+    detrend: str = "linear",
+    min_snr: float | str | None = "auto",
+    filters: bool | None = None,
+    preset: str | None = None,
+    pulse_fwhm: float | None = None,
+    gate_length: float | None = None,
+    scan: str | Sequence[str] | None = None,
+    heading: float | None = None,
+    position: Sequence[float] | None = None,
+    gate_spacing: float | None = None,
+    utc_offset: float | None = None,
+    output: PathLike | None = None,
+    plot: PathLike | None = None,
+    client: Client | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    threads: int | None = None,
+    restart: bool = False,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Reads a lidar's files, flags bad values and fits the turbulence, as ``lidarcore turbulence``.
+
+    Over 128 MiB of files are worked on in parts, which give the result of the whole.
+
+    Parameters
+    ----------
+    paths
+        A file, a folder with its subfolders, a pattern, or a list of these.
+    along, method, model, detrend
+        As for `lidarcore.turbulence.retrieve`.
+    window
+        Seconds, or a duration such as ``"10min"``. None or ``"all"`` takes the record as one window.
+    wind
+        A Profile or its file, such as `wind` gives. Without it or `wind_speed`, lags in time take the wind
+        from the VAD or DBS scans among the files.
+    wind_speed, wind_direction
+        In m/s and degrees, in place of `wind`.
+    noise
+        The standard deviation of the noise in m/s. None fits it.
+    min_snr
+        In dB, as for `lidarcore.quality.flag`. None sets no limit.
+    filters
+        Flags hard targets, jumps and spikes. None does so if the rays have an SNR.
+    preset, pulse_fwhm, gate_length
+        The pulse, as for `lidarcore.open_lidar`. Instruments' files do not record it, so one of the first
+        two is needed for them.
+    scan
+        Which scan to take, as for `lidarcore.open_lidar`. By default the stares, or for an arc the cones.
+    heading, position, gate_spacing, utc_offset
+        As for `lidarcore.open_lidar`.
+    output
+        A NetCDF or CSV file. After an interruption, the same call resumes from the finished parts.
+    plot
+        A figure of the result, such as ``turbulence.png``.
+    client, scheduler, workers
+        At most one of these: a ``dask.distributed.Client``, the address of a Dask scheduler, or the number
+        of processes to start on this machine.
+    threads
+        Of this process or of each task. By default all processors are used.
+    restart
+        Discards the finished parts of an interrupted run.
+    progress
+        Called as ``progress(done, total)``.
+
+    Returns
+    -------
+    xarray.Dataset
+        What `lidarcore.turbulence.retrieve` returns. Its attribute ``quality_min_snr`` is the SNR threshold
+        that was used, if there was one.
+    """
+    whole = window is None or (isinstance(window, str) and window.lower() == "all")
+    seconds = None if whole or window is None else checks.seconds(named("window"), window)
+    options: dict[str, Any] = {
+        "along": checks.choice(named("along"), along, _SCANS),
+        "method": _choice("method", method, _METHODS),
+        "model": _choice("model", model, _MODELS),
+        "detrend": checks.choice(named("detrend"), detrend, ("linear", "mean", "none")),
+        "wind_speed": _wind_value("wind_speed", wind_speed, units.Quantity(units.SPEED, 0, 200)),
+        "wind_direction": _wind_value("wind_direction", wind_direction, ANGLE),
+        "wind": None,
+    }
+    if (deviation := optional_measure("noise", noise, units.NOISE)) is not None:
+        options["noise_variance"] = deviation**2
+    screening = Screening(
+        threshold("min_snr", min_snr, SNR), filters=None if filters is None else bool(filters)
+    )
+    site: dict[str, Any] = {"heading": heading, "position": position}
+    site |= {"gate_spacing": gate_spacing, "utc_offset": utc_offset}
+    pulse: dict[str, Any] = {"preset": preset, "pulse_fwhm": pulse_fwhm, "gate_length": gate_length}
+    reader = RayReader.of(scan, prefer=_SCANS[along], need_pulse=True, **site, **pulse)
+    output, plot = optional_path("output", output), optional_path("plot", plot)
+    wind_files = [wind] if isinstance(wind, str | os.PathLike) else []
+    check_files([*as_list(paths), *wind_files], [output], [plot], TABLES)
+    if wind is not None:
+        options["wind"] = open_profile(wind_files) if wind_files else require_profile(wind)
+
+    retrieval = TurbulenceRetrieval(reader, screening, seconds, options)
+    with Job(paths, retrieval, output, client, scheduler, workers, threads, restart) as job:
+        if along == "time" and wind is None and wind_speed is None:
+            scans = WindReader.of(prefer=WIND_SCANS, **site)
+            profile = _wind_from_scans(job, scans, screening, stage(progress, 0, 2))
+            retrieval = dataclasses.replace(retrieval, options=options | {"wind": profile})
+            progress = stage(progress, 1, 2)
+        if whole:
+            result = job.at_once("turbulence", retrieval.at_once, job.given, progress)
+        else:
+            result = job.run("turbulence", retrieval, progress)
+        if output:
+            write_result(_as_table(result) if output.suffix.lower() == ".csv" else result, output)
+    if plot:
+        from .. import plot as figures
+
+        figures.save(figures.turbulence(result), plot)
+    return result
+
+
+def _choice(keyword: str, value: Any, choices: tuple[str, ...]) -> str:
+    """Python spells a name with underscores, and the command line with hyphens."""
+    spelt = value.replace("_", "-") if isinstance(value, str) else value
+    return checks.choice(named(keyword), spelt, choices).replace("-", "_")
+
+
+def _wind_value(keyword: str, value: Any, quantity: units.Quantity) -> Any:
+    return value if isinstance(value, xr.DataArray) else optional_measure(keyword, value, quantity)
+
+
+def _as_table(result: xr.Dataset) -> xr.Dataset:
+    """With a row for each window and gate."""
+    return result.assign(ray_count=result["ray_count"].broadcast_like(result["quality_flag"]))
+
+
+def _wind_from_scans(
+    job: Job, reader: RayReader, screening: Screening, progress: Progress | None
+) -> xr.Dataset:
+    retrieval = WindRetrieval(reader, Screening(screening.min_snr), "auto", {}, None, None)
+    try:
+        with warnings.catch_warnings():
+            # The stares are left out here, and a damaged file is reported when they are read.
+            warnings.filterwarnings("ignore", r"left out (the scans of other types|\d+ file)")
+            profile = job.run("wind", retrieval, progress)
+        if profile.attrs.get("scan_type") not in WIND_SCANS or "height" not in profile.dims:
+            raise InputError("they hold no VAD or DBS scan")
+    except InputError as error:
+        cause = "they hold no VAD or DBS scan" if "needs several azimuths" in str(error) else error
+        raise InputError(
+            f"lags in time need the mean wind: give {named('wind')}, or {named('wind_speed')} and "
+            f"{named('wind_direction')}. The files gave none: {cause}"
+        ) from None
+    log.info("took the wind from %s in the files", counted(profile.sizes["time"], "scan"))
+    return profile
+
+
+@dataclasses.dataclass(frozen=True)
+class TurbulenceRetrieval:
+    reader: RayReader
+    screening: Screening
+    window: float | None
+    options: dict[str, Any]  # of the fit
+    axes: Any = None  # of the whole record
+
+    def at_once(self, files: Sequence[Path], threads: int | None, progress: Progress | None) -> xr.Dataset:
+        rays = self.screening.applied(self.reader.read(files, threads, stage(progress, 0, 2)), threads)
+        return fits.retrieve(
+            rays, window=self.window, threads=threads, progress=stage(progress, 1, 2), **self.options
+        )
+
+    def summarise(self, rays: xr.Dataset, part: Part) -> Summary:
+        assert self.window is not None
+        winds = (self.options[name] for name in _WINDS)
+        windows = fits.summarise_part(
+            rays.isel(time=part.rows(rays, 1)), self.options["along"], self.window, *winds
+        )
+        own = part.holds(windows["start"])
+        noise = self.screening.summarise(rays.isel(time=part.rows(rays)))
+        return noise | {name: column[own] for name, column in windows.items()}
+
+    def fixed(self, summary: Summary, record: Record) -> Self:
+        axes = fits.choose_axes(summary, self.options["along"])
+        return dataclasses.replace(self, screening=self.screening.fixed(summary), axes=axes)
+
+    def retrieve(self, rays: xr.Dataset, part: Part, threads: int | None) -> xr.Dataset:
+        # One more ray at each end brings in the empty windows of a pause.
+        own = as_part(self.screening.applied(rays, threads).isel(time=part.rows(rays, 1)), self.axes)
+        return fits.retrieve(own, window=self.window, align="clock", threads=threads, **self.options)
+
+    def finish(self, result: xr.Dataset, record: Record) -> xr.Dataset:
+        return with_alignment(fits.trim_lags(result, self.axes), "auto")
