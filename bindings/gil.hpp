@@ -31,8 +31,11 @@ template <class Call>
 // Releases the GIL for its lifetime. Use it in place of py::gil_scoped_release.
 class ReleaseGil {
  public:
-  ReleaseGil() { release(); }
-  ~ReleaseGil() { acquire(); }
+  ReleaseGil() : outer_(released_) { release(); }
+  ~ReleaseGil() {
+    acquire();
+    released_ = outer_;
+  }
   ReleaseGil(const ReleaseGil&) = delete;
   ReleaseGil& operator=(const ReleaseGil&) = delete;
 
@@ -55,6 +58,7 @@ class ReleaseGil {
   }
 
   static inline thread_local PyThreadState* released_ = nullptr;  // null while this thread holds the GIL
+  PyThreadState* outer_;  // guards nest when a kernel calls back into Python, which calls another kernel
 };
 
 }  // namespace lidarcore::bindings

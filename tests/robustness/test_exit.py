@@ -22,6 +22,9 @@ class SlowShutdown:
 pulse, nodes = lc.Pulsed(2e-7, 30.0), 10.0 * np.arange(8)
 wind = np.random.default_rng(0).normal(size=(8, 8, 8))
 field = lc.Field.from_arrays(wind, wind, wind, x=nodes, y=nodes, z=nodes, periodic="xyz")
+steps = np.broadcast_to(wind, (40, 8, 8, 8))
+axes = {{"x": nodes, "y": nodes, "z": nodes, "time": np.arange(40.0)}}
+changing = lc.Field.from_arrays(steps, steps, steps, **axes, periodic="xyz")
 lidar = lc.Lidar((0, 0, 0), pulse, np.arange(100, 3000, 30))
 cone = lc.scans.vad(5, speed=60)
 domain = lc.insitu.Domain(nodes, nodes, nodes, periodic="xyz")
@@ -51,6 +54,7 @@ CALLS = {
     "an argument is copied": "domain._native.sample(wind, wind, wind, points, 0)",
     "progress is reported": SIMULATE.format(50, "chunk=1, progress=lambda *_: time.sleep(0.001)"),
     "a recorder steps": "lc.insitu.Recorder(domain, lidar, cone).step(0, 3000, wind, wind, wind)",
+    "a kernel calls back into Python": "lc.structures.ftle(changing, 0.0, 39.0)",
     "the thread pool works": SIMULATE.format(8000, ""),
 }
 
