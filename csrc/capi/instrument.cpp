@@ -27,7 +27,9 @@ lidarcore_scan sweeps(const char* name, Scan::Kind kind, std::vector<double> azi
   return checked({kind, name, std::move(azimuth), std::move(elevation), 0, speed, {}, duration});
 }
 
-Scan::Kind at_end(int return_sweep) { return return_sweep != 0 ? Scan::Kind::back : Scan::Kind::restart; }
+Scan::Kind at_end(int return_sweep) {
+  return return_sweep != 0 ? Scan::Kind::back_and_forth : Scan::Kind::one_way;
+}
 
 }  // namespace
 
@@ -135,8 +137,8 @@ int lidarcore_scan_vad(double elevation, int beams, double first_azimuth, double
 int lidarcore_scan_cone(double elevation, double speed, double first_azimuth, double duration,
                         lidarcore_scan** scan, lidarcore_error* error) {
   return creating(scan, error, [&] {
-    return sweeps("vad", Scan::Kind::on, {first_azimuth, first_azimuth + 360}, {elevation, elevation}, speed,
-                  duration);
+    return sweeps("vad", Scan::Kind::continuous, {first_azimuth, first_azimuth + 360}, {elevation, elevation},
+                  speed, duration);
   });
 }
 

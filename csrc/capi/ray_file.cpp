@@ -31,8 +31,8 @@ std::int64_t nanoseconds(double seconds) {
 
 }  // namespace
 
-RayFile::RayFile(const insitu::Lidar& lidar, const lidarcore_weighting& weighting, const insitu::Scan& scan,
-                 double origin)
+RayFile::RayFile(const insitu::Recorder& lidar, const lidarcore_weighting& weighting,
+                 const insitu::Scan& scan, double origin)
     : file_{lidar.gates(), {}, {}}, origin_(origin), is_sequence_(scan.kind == insitu::Scan::Kind::sequence) {
   require(std::abs(origin) < 9e9, "origin must be within 9e9 s of 1970");
   const insitu::Settings& settings = lidar.settings();
@@ -83,8 +83,8 @@ RayFile::RayFile(const insitu::Lidar& lidar, const lidarcore_weighting& weightin
         {names[a], Type::float64, false, false, described(meanings[a], "m"), {settings.position[a]}});
 }
 
-void RayFile::write(const std::string& path, const insitu::Lidar& lidar, std::span<const lidarcore_ray> rays,
-                    View<const double, 2> velocity) const {
+void RayFile::write(const std::string& path, const insitu::Recorder& lidar,
+                    std::span<const lidarcore_ray> rays, View<const double, 2> velocity) const {
   require(velocity.shape == std::array{std::ssize(rays), lidar.gates()},
           "the velocity must have each gate of each ray");
   if (rays.empty()) return;

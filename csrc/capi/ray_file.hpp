@@ -3,17 +3,17 @@
 
 #include "capi/handles.hpp"
 #include "capi/record_file.hpp"
-#include "simulation/insitu/lidar.hpp"
+#include "simulation/insitu/recorder.hpp"
 
 namespace lidarcore::capi {
 
 class RayFile {
  public:
   // `origin` is the model's time 0 in seconds since 1970.
-  RayFile(const insitu::Lidar& lidar, const lidarcore_weighting& weighting, const insitu::Scan& scan,
+  RayFile(const insitu::Recorder& lidar, const lidarcore_weighting& weighting, const insitu::Scan& scan,
           double origin);
 
-  void write(const std::string& path, const insitu::Lidar& lidar, std::span<const lidarcore_ray> rays,
+  void write(const std::string& path, const insitu::Recorder& lidar, std::span<const lidarcore_ray> rays,
              View<const double, 2> velocity) const;
 
  private:

@@ -5,7 +5,7 @@ using namespace lidarcore;
 using namespace lidarcore::capi;
 
 struct lidarcore_recorder {
-  insitu::Lidar native;
+  insitu::Recorder native;
   RayFile file;
   Order order;
   Execution execution;
@@ -26,16 +26,16 @@ int lidarcore_recorder_create(const lidarcore_domain* domain, const lidarcore_we
     const insitu::Scan& pattern = given(scan, "scan").native;
     const lidarcore_recorder_settings& wanted = given(settings, "settings");
     const auto unless_set = [](double value, double usual) { return std::isnan(value) ? usual : value; };
-    insitu::Lidar native(cells, probe.native, pattern,
-                         {{wanted.position[0], wanted.position[1], wanted.position[2]},
-                          copied(ranges, gates, "ranges"),
-                          wanted.rate,
-                          unless_set(wanted.accumulation_time, 1 / wanted.rate),
-                          unless_set(wanted.max_loss, probe.native.depends_on_range() ? 0.1 : 0.01),
-                          wanted.noise,
-                          static_cast<std::uint64_t>(wanted.seed),
-                          std::isnan(wanted.start) ? std::nullopt : std::optional(wanted.start),
-                          wanted.rotation});
+    insitu::Recorder native(cells, probe.native, pattern,
+                            {{wanted.position[0], wanted.position[1], wanted.position[2]},
+                             copied(ranges, gates, "ranges"),
+                             wanted.rate,
+                             unless_set(wanted.accumulation_time, 1 / wanted.rate),
+                             unless_set(wanted.max_loss, probe.native.depends_on_range() ? 0.1 : 0.01),
+                             wanted.noise,
+                             static_cast<std::uint64_t>(wanted.seed),
+                             std::isnan(wanted.start) ? std::nullopt : std::optional(wanted.start),
+                             wanted.rotation});
     RayFile file(native, probe, pattern, wanted.origin);
     return {std::move(native), std::move(file), order, execution(wanted.threads)};
   });
@@ -54,7 +54,7 @@ int lidarcore_recorder_step(lidarcore_recorder* recorder, double time, double dt
 int lidarcore_recorder_query(const lidarcore_recorder* recorder, lidarcore_recorder_sizes* sizes,
                              lidarcore_error* error) {
   return guarded(error, [&] {
-    const insitu::Lidar& native = given(recorder, "recorder").native;
+    const insitu::Recorder& native = given(recorder, "recorder").native;
     given(sizes, "sizes") = {native.gates(), native.ready(), native.part_size(), native.state_size()};
   });
 }
@@ -67,7 +67,7 @@ int lidarcore_recorder_parts(const lidarcore_recorder* recorder, lidarcore_array
 int lidarcore_recorder_collect(lidarcore_recorder* recorder, const lidarcore_array* parts, int64_t count,
                                lidarcore_ray* rays, lidarcore_array velocity, lidarcore_error* error) {
   return guarded(error, [&] {
-    insitu::Lidar& native = given(recorder, "recorder").native;
+    insitu::Recorder& native = given(recorder, "recorder").native;
     const auto out = values(rays, count, "rays");
     native.require_ready(count);
     std::vector<insitu::Ray> found(count);

@@ -91,9 +91,9 @@ Timetable::Timetable(const Scan& scan, double rate, double accumulation_time)
     cycle_ =
         std::max(std::abs(azimuth_[1] - azimuth_[0]), std::abs(elevation_[1] - elevation_[0])) / scan.speed;
     require(cycle_ * rate > 1e-4, "the beam would sweep more than 10000 times in one ray");
-    if (kind_ != Scan::Kind::restart) return;
+    if (kind_ != Scan::Kind::one_way) return;
     Timetable once = *this;
-    once.kind_ = Scan::Kind::on;
+    once.kind_ = Scan::Kind::continuous;
     append(std::move(once), cycle_, 1);
   }
 }
@@ -153,7 +153,7 @@ Ray Timetable::step(Index number, std::vector<Stretch>& stretches) const {
 }
 
 Ray Timetable::sweep(Index number, std::vector<Stretch>& stretches) const {
-  const bool turns = kind_ == Scan::Kind::back;
+  const bool turns = kind_ == Scan::Kind::back_and_forth;
   const auto angle = [&](const std::vector<double>& ends, double time) {
     const double legs = time / cycle_, way = turns ? 1 - std::abs(std::fmod(legs, 2) - 1) : legs;
     return ends[0] + way * (ends[1] - ends[0]);

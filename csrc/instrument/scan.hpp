@@ -10,16 +10,21 @@
 namespace lidarcore::insitu {
 
 struct Scan {
-  // Rests in each direction; turns from the first to the second and then goes back, restarts or goes on; or
-  // runs its members in turn.
-  enum class Kind { steps, back, restart, on, sequence };
+  // Saved states depend on the order of these.
+  enum class Kind {
+    steps,           // rests in each direction
+    back_and_forth,  // sweeps from the first direction to the second, and back
+    one_way,         // sweeps from the first to the second, and jumps back
+    continuous,      // sweeps from the first through the second, without stopping
+    sequence,        // runs its members in turn
+  };
 
   Kind kind = Kind::steps;
-  std::string name;
-  std::vector<double> azimuth, elevation;
+  std::string name{};
+  std::vector<double> azimuth{}, elevation{};
   double dwell = 0;  // in seconds; 0 is one ray
   double speed = 0;  // in degrees per second
-  std::vector<Scan> members;
+  std::vector<Scan> members{};
   double duration = 0;  // 0 is for ever, or one cycle in a sequence
 
   void check() const;

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Floats
-from .spline import Grid, Snapshot32, Snapshot64
+from .fields import Grid, Snapshot32, Snapshot64
 
 CLUSTER: np.dtype[np.void]  # plane, label, cells, cut, x, y, box_x, box_y, along, across
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Floats
-from .weighting import Weighting
+from .instrument import Weighting
 
 BLOCK: np.dtype[np.void]  # cell, first_row, end_row, first_column, length
 GEOMETRY: np.dtype[np.void]  # step, travel, range, turn, cos_elevation

@@ -15,7 +15,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._base.time import EPOCH, datetimes, seconds_since
-from .._core import spline as core
+from .._core import fields as core
 from ._arrays import arrange
 from ._grid import Grid, periodic_axes
 from ._snapshots import COMPONENTS, Layer, Snapshot, Snapshots
@@ -248,7 +248,8 @@ class Field:
         def sample(step: int, later: bool, at: Sequence[Floats]) -> Floats:
             first = self._snapshot(step, layer, threads)
             second = self._snapshot(step + 1, layer, threads) if later else None
-            return core.sample(first, second, at[0], at[1], at[2], at[3], threads)
+            x, y, z, time = at
+            return core.sample(first, second, x=x, y=y, z=z, time=time, threads=threads)
 
         if self.time.size == 1:
             wind = sample(0, False, points)

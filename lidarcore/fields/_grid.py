@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._core import spline as core
+from .._core import fields as core
 
 AXES = ("x", "y", "z")
 

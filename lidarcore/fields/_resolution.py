@@ -6,7 +6,7 @@ import weakref
 import numpy as np
 
 from .._base.checks import Floats
-from .._core import turbulence, weighting
+from .._core import instrument, turbulence
 from ._field import Field
 
 _LINES = 64  # of a level, in each direction
@@ -26,7 +26,7 @@ def _model_ratios() -> Floats:
     along["step"], along["cos_elevation"] = (1, 0, 0), 1
     ratios = []
     for length in _LENGTHS:
-        probe = turbulence.Probe(weighting.Weighting.point(), 0.0, _OUTER_SCALE, length)
+        probe = turbulence.Probe(instrument.Weighting.point(), 0.0, _OUTER_SCALE, length)
         (covariance,) = turbulence.StructureModel(probe, along, np.arange(4.0), False).evaluate(
             np.array([_OUTER_SCALE])
         )

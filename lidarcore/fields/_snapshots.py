@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from .._base.checks import Floats
-from .._core import spline as core
+from .._core import fields as core
 
 if TYPE_CHECKING:
     from ._field import Field
@@ -92,15 +92,19 @@ class Snapshots:
 
     def fit(self, step: int, values: list[Floats], threads: int | None) -> dict[Layer, Snapshot]:
         data = [
-            (grid, values[run][part], float(layer.low), float(layer.high))
-            for layer, _, run, part, grid in self._fits
+            core.spline_input(
+                grid=fit.grid, values=values[fit.run][fit.part], low=fit.layer.low, high=fit.layer.high
+            )
+            for fit in self._fits
         ]
         keys = [(fit.layer, fit.component) for fit in self._fits]
         splines = dict(zip(keys, core.fit(data, threads), strict=True))
         advection = self._advection(self._profiles(values) if self._mean else {})
         time = self._field.time[step]
         return {
-            layer: core.snapshot([splines.get((layer, c)) for c in range(3)], time, advection)
+            layer: core.snapshot(
+                wind=[splines.get((layer, c)) for c in range(3)], time=time, advection=advection
+            )
             for layer in self._layers
         }
 
@@ -123,14 +127,14 @@ class Snapshots:
         field = self._field
         if isinstance(field.advection, tuple):
             u, v = field._to_grid(*field.advection)
-            return core.Advection([0.0], [u], [v])
+            return core.Advection(heights=[0.0], u=[u], v=[v])
         if not profiles or not all(z.size for z, _ in profiles.values()):
-            return core.Advection([], [], [])
+            return core.Advection(heights=[], u=[], v=[])
         heights = np.union1d(profiles[0][0], profiles[1][0])
         u, v = (np.interp(heights, *profiles[component]) for component in (0, 1))
         if "z" in field.periodic:  # a profile would not repeat with the field
-            return core.Advection([0.0], [u.mean()], [v.mean()])
-        return core.Advection(heights.tolist(), u.tolist(), v.tolist())
+            return core.Advection(heights=[0.0], u=[u.mean()], v=[v.mean()])
+        return core.Advection(heights=heights.tolist(), u=u.tolist(), v=v.tolist())
 
 
 def mean_profile(z: Floats, values: Floats) -> tuple[Floats, Floats]:

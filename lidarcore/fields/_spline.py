@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._core import spline as core
+from .._core import fields as core
 from ._grid import Grid, ascending, periodic_axes
 
 
@@ -53,7 +53,8 @@ class Spline:
 
     def _fit(self, threads: int | None) -> None:
         grid, periodic, values = self._arguments
-        (self._native,) = core.fit([(grid._native(periodic), values, -math.inf, math.inf)], threads)
+        whole = core.spline_input(grid=grid._native(periodic), values=values, low=-math.inf, high=math.inf)
+        (self._native,) = core.fit([whole], threads)
 
     def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike, *, threads: int | None = None) -> Floats:
         shape, (x, y, z) = flat_points(x=x, y=y, z=z)

@@ -71,8 +71,14 @@ class Domain:
         return self._arguments
 
     def __setstate__(self, state: Any) -> None:
-        lines, self._periodic, part = self._arguments = state
-        self._native = core.Domain(lines, [name in self._periodic for name in AXES], part)
+        nodes, self._periodic, (first, count, halo_low, halo_high) = self._arguments = state
+        self._native = core.Domain(
+            u=nodes[:3],
+            v=nodes[3:6],
+            w=nodes[6:],
+            periodic=[name in self._periodic for name in AXES],
+            subdomain=core.Subdomain(first=first, count=count, halo_low=halo_low, halo_high=halo_high),
+        )
 
     def sample(
         self,

@@ -21,21 +21,23 @@ from ..scans import Scan
 from ..scans._scan import Members, Steps, Sweeps
 from ._domain import Domain, wind_arrays
 
-_KINDS = ("steps", "back", "restarts", "on", "sequence")  # the core's Scan::Kind
-
 
 def _native_scan(scan: Scan) -> core.Scan:
     duration = getattr(scan, "duration", None) or 0.0
     if isinstance(scan, Steps):
-        return core.Scan(
-            _KINDS.index("steps"), scan.azimuth, scan.elevation, scan.dwell or 0, 0, [], duration
+        return core.Scan.steps(
+            azimuth=scan.azimuth, elevation=scan.elevation, dwell=scan.dwell or 0, duration=duration
         )
     if isinstance(scan, Sweeps):
-        return core.Scan(_KINDS.index(scan.at_end), scan.azimuth, scan.elevation, 0, scan.speed, [], duration)
-    if isinstance(scan, Members):
-        return core.Scan(
-            _KINDS.index("sequence"), [], [], 0, 0, list(map(_native_scan, scan.scans)), duration
+        return core.Scan.sweeps(
+            azimuth=scan.azimuth,
+            elevation=scan.elevation,
+            speed=scan.speed,
+            at_end=scan.at_end,
+            duration=duration,
         )
+    if isinstance(scan, Members):
+        return core.Scan.sequence(members=list(map(_native_scan, scan.scans)), duration=duration)
     raise InputError(f"scan must come from lidarcore.scans, not be a {type(scan).__name__}")
 
 
@@ -80,25 +82,25 @@ class Recorder:
         self._max_loss = lidar.weighting._loss_limit(max_loss)
         self._origin = EPOCH if origin is None else datetimes("origin", origin).reshape(1)[0]
         self._rotation = checks.number("rotation", rotation)
-        self._connect()
+        self._create_native()
 
-    def _connect(self) -> None:
+    def _create_native(self) -> None:
         lidar = self._lidar
         # A step releases the GIL. Reentrant, since a signal handler runs on the thread that holds the lock.
         self._lock = threading.RLock()
-        self._native = core.Lidar(
-            self._domain._native,
-            lidar.weighting._native(),
-            _native_scan(self._scan),
-            lidar.position,
-            lidar.ranges,
-            lidar.rate,
-            lidar.accumulation_time,
-            self._max_loss,
-            lidar.noise,
-            lidar.seed % 2**64,
-            self._start,
-            self._rotation,
+        settings = core.Settings(
+            position=lidar.position,
+            ranges=lidar.ranges,
+            rate=lidar.rate,
+            accumulation_time=lidar.accumulation_time,
+            max_loss=self._max_loss,
+            noise=lidar.noise,
+            seed=lidar.seed % 2**64,
+            start=self._start,
+            rotation=self._rotation,
+        )
+        self._native = core.Recorder(
+            self._domain._native, lidar.weighting._native(), _native_scan(self._scan), settings
         )
 
     def step(
@@ -151,23 +153,23 @@ class Recorder:
     def save(self) -> Floats:
         """The state, for a restart. In a divided grid, the sum of all subdomains' is what `restore` takes."""
         with self._lock:
-            return self._native.save(False)
+            return self._native.save(standalone=False)
 
     def restore(self, state: ArrayLike) -> None:
         """Goes on from a saved state, before the first step. The grid may be divided in another way."""
         values = checks.floats("state", state)
         with self._lock:
-            self._native.restore(values, False)
+            self._native.restore(values, standalone=False)
 
     def __getstate__(self) -> tuple[dict[str, Any], Floats]:
         plain = {name: value for name, value in vars(self).items() if name not in ("_native", "_lock")}
         with self._lock:
-            return plain, self._native.save(True)
+            return plain, self._native.save(standalone=True)
 
     def __setstate__(self, state: tuple[dict[str, Any], Floats]) -> None:
         vars(self).update(state[0])
-        self._connect()
-        self._native.restore(state[1], True)
+        self._create_native()
+        self._native.restore(state[1], standalone=True)
 
     def _dataset(self, rays: np.ndarray, velocity: Floats) -> xr.Dataset:
         lidar, scan = self._lidar, self._scan

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._core import weighting as core
+from .._core import instrument as core
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -75,11 +75,11 @@ class Weighting(abc.ABC):
         gates = core.convolve(
             self._native(),
             np.ascontiguousarray(values).reshape(-1, values.shape[-1]),
-            checks.number("start", start),
-            checks.positive("spacing", spacing),
-            None if ranges is None else checks.vector("ranges", ranges),
-            self._loss_limit(max_loss),
-            threads,
+            start=checks.number("start", start),
+            spacing=checks.positive("spacing", spacing),
+            ranges=None if ranges is None else checks.vector("ranges", ranges),
+            max_loss=self._loss_limit(max_loss),
+            threads=threads,
         )
         return gates.reshape(*values.shape[:-1], gates.shape[-1])
 
@@ -150,7 +150,9 @@ class Pulsed(Weighting):
         )
 
     def _native(self) -> core.Weighting:
-        return core.Weighting.pulsed(self.pulse_length, self.gate_length, self.taper, self.cutoff)
+        return core.Weighting.pulsed(
+            pulse_length=self.pulse_length, gate_length=self.gate_length, taper=self.taper, cutoff=self.cutoff
+        )
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._base.checks import Floats
 from .._base.errors import InputError
-from .._core import beam as core
+from .._core import simulation as core
 from ..fields import Field, Subgrid
 from ..fields._resolution import resolution
 from ..fields._snapshots import COMPONENTS, mean_profile
@@ -41,11 +41,11 @@ def _mean_wind(field: Field, step: int, height: float) -> tuple[float, float]:
     return east, north
 
 
-def _transform(lidar: Lidar) -> tuple[Floats, Floats, float, float]:
+def _transform(lidar: Lidar) -> core.Transfer:
     """The weighting's Fourier transform as the core's `Transfer`: as far as it matters, in growing steps."""
     weighting = lidar.weighting
     if isinstance(weighting, Point):
-        return np.ones((2, 1)), np.zeros((2, 1)), 1.0, 50.0
+        return core.Transfer(real=np.ones((2, 1)), imaginary=np.zeros((2, 1)), scale=1.0, step=50.0)
     ranges: list[Any] = [None]
     if isinstance(weighting, ContinuousWave):
         ranges = lidar.ranges.tolist()
@@ -60,7 +60,7 @@ def _transform(lidar: Lidar) -> tuple[Floats, Floats, float, float]:
     for column, focus, limit in zip(table.T, ranges, highest, strict=True):
         column[nodes <= limit] = weighting.transfer(nodes[nodes <= limit], focus)
     table = table[: np.flatnonzero(np.abs(table).max(axis=1) > 1e-4)[-1] + 2]
-    return table.real.copy(), table.imag.copy(), float(scale), step
+    return core.Transfer(real=table.real, imaginary=table.imag, scale=scale, step=step)
 
 
 class Eddies:
@@ -72,7 +72,10 @@ class Eddies:
             wind = field.advection if isinstance(field.advection, tuple) else _mean_wind(field, step, height)
         self.settings = dataclasses.replace(subgrid, resolution=length, wind=wind)
         self._waves = subgrid._waves(length, field._to_grid(*wind))
-        self._transforms: dict[Any, tuple[Floats, Floats, float, float]] = {}
+        self._transforms: dict[Any, core.Transfer] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_transforms": {}}
 
     def seen(
         self,
@@ -88,5 +91,11 @@ class Eddies:
             self._transforms[key] = _transform(lidar)
         rays = int(arcs["ray"][-1]) + 1
         return core.measure_modes(
-            self._waves, *self._transforms[key], home, lidar.ranges, arcs, motions, rays, threads
+            self._waves,
+            self._transforms[key],
+            core.Path(arcs, motions),
+            position=home,
+            ranges=lidar.ranges,
+            rays=rays,
+            threads=threads,
         )

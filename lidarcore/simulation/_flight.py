@@ -14,7 +14,7 @@ from scipy.special import sindg
 from .._base.checks import Floats
 from .._base.errors import DataWarning, InputError
 from .._base.time import datetimes
-from .._core import beam as core
+from .._core import simulation as core
 from .._forms.conventions import finish
 from .._forms.rays import RayFlag, make_rays
 from ..fields import Field
@@ -101,9 +101,13 @@ class Flight:
         cells_per_metre = max(
             math.hypot(math.sqrt(1 - r * r) / horizontal, r / vertical) for r in self._rises
         )
-        along_beam = 1 / max(cells_per_metre, 1e-3)
+        spacings = core.Resolution(
+            horizontal=horizontal, vertical=vertical, along_beam=1 / max(cells_per_metre, 1e-3)
+        )
         beam = core.Beam32 if field.dtype == np.float32 else core.Beam64
-        return beam(self.home, lidar.weighting._native(), lidar.ranges, horizontal, vertical, along_beam)
+        return beam(
+            position=self.home, weighting=lidar.weighting._native(), ranges=lidar.ranges, resolution=spacings
+        )
 
     @functools.cached_property
     def faults(self) -> tuple[Floats, Floats] | None:

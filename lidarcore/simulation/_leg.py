@@ -3,12 +3,10 @@
 A ray's value depends on its number and on nothing else in its leg. That is why work can be split anywhere.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .._base.checks import Floats
-from .._core import beam as core
+from .._core import simulation as core
 from ..fields._snapshots import Snapshot
 from ..instrument._random import NOISE, Dice
 from ..scans._schedule import Indices
@@ -60,9 +58,11 @@ class Leg:
         rows = zip(*(bound.tolist() for bound in bounds), strict=True)
         return {step: slice(first, stop) for step, first, stop in rows if stop > first}
 
-    def job(self, earlier: Snapshot, later: Snapshot | None, arcs: slice) -> Any:
-        motions = None if self._motions is None else self._motions[arcs]
-        return self._flight.beam, earlier, later, self._arcs[arcs], motions, self._sums, self._lost
+    def job(self, earlier: Snapshot, later: Snapshot | None, arcs: slice) -> core.Job32 | core.Job64:
+        path = core.Path(self._arcs[arcs], None if self._motions is None else self._motions[arcs])
+        return core.job(
+            beam=self._flight.beam, earlier=earlier, later=later, path=path, sums=self._sums, lost=self._lost
+        )
 
     def records(self, eddies: Eddies | None, threads: int | None) -> Records:
         """Once all its work is done."""

@@ -14,6 +14,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Floats, Progress
 from .._core import available_threads
+from .._core import simulation as core
 from .._runs.cluster import Client, each_result
 from ..fields._arrays import Arrays
 from ..fields._snapshots import Layer, Snapshot, Snapshots
@@ -127,7 +128,7 @@ class _Chunk:
         # The outer edges are open, so that rounding cannot cut anything off the first and the last ray.
         begin = time[step] if step > 0 else -math.inf
         end = time[step + 1] if step + 2 < time.size else math.inf
-        self._plan.flights[0].beam.accumulate(jobs, begin, end, threads)
+        core.accumulate(jobs, begin, end, threads)
         return before - self._rays * len(self.steps) // self._all_steps
 
     def records(self, threads: int) -> list[Records]:

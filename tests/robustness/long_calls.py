@@ -72,12 +72,12 @@ def subgrid():
 
 
 CALLS = {
-    "beam.Beam32.accumulate": lambda: simulate(),
-    "beam.measure_modes": subgrid,
-    "insitu.Lidar.step": in_situ,
-    "spline.fit": lambda: field(250).sample(0, 0, [0, 2000]),
-    "spline.sample": lambda: field().sample(*[900 * noise(10**7)] * 3),
-    "weighting.convolve": lambda: PULSE.convolve(noise(10**7), 0.05),
+    "simulation.accumulate": lambda: simulate(),
+    "simulation.measure_modes": subgrid,
+    "insitu.Recorder.step": in_situ,
+    "fields.fit": lambda: field(250).sample(0, 0, [0, 2000]),
+    "fields.sample": lambda: field().sample(*[900 * noise(10**7)] * 3),
+    "instrument.convolve": lambda: PULSE.convolve(noise(10**7), 0.05),
     "turbulence.filtered_structure": lambda: lc.turbulence.filtered_structure(
         np.linspace(1, 9, 10**6), 1, 1, 30, method="integral"
     ),
@@ -116,7 +116,7 @@ def interrupted(name):
         kernel(*arguments, **options)
         timer.join()
 
-    setattr(owner, last, staticmethod(watched) if last == "accumulate" else watched)
+    setattr(owner, last, watched)
     try:
         CALLS[name]()
     except KeyboardInterrupt:

@@ -11,7 +11,7 @@ from ..._base import checks
 from ..._base.checks import Floats
 from ..._base.errors import FileError
 from ..._base.time import EPOCH
-from ..._core import regrid
+from ..._core.io import regrid_columns
 from .._files._store import Source, Store
 from ._coordinates import Times, require_length, wind_type
 from ._volume import MOST_STEPS, Options, Volume
@@ -171,7 +171,7 @@ class _Regridded:
         if self.component != "w":
             heights = _on_faces((heights[1:] + heights[:-1]) / 2, self.component)
         wind = self.wind((step, slice(first, first + len(heights))), np.float32)
-        values = regrid.columns(wind, heights, z[levels])
+        values = regrid_columns(wind, heights, z[levels])
         # The spline is NaN for two cells above a gap, so only points two levels under the ground are gaps.
         ground = _on_faces(ground - zero, self.component)
         two_above = np.append(z, [np.inf, np.inf])[2:][levels]

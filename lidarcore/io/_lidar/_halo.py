@@ -13,7 +13,7 @@ from ..._base.constants import MOST_GATES
 from ..._base.errors import FileError
 from ..._base.text import counted, is_plain
 from ..._base.time import timedeltas
-from ..._core import text as core
+from ..._core import io as core
 from .._files._sources import Source
 from .._tables._lidar_table import dates, key, number
 from ._overlap import check_overlap

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lidarcore as lc
-from lidarcore._core import text
+from lidarcore._core.io import parse_rays
 from tests.lidar_files import OVERLAPPING, START, hpl, velocities
 
 V = velocities(6, 12)
@@ -160,7 +160,7 @@ def test_numbers_are_rounded_as_python_rounds_them(parts):
         f"{digits / 10**places:.{places}f}" + f"E{power}" * bool(power) for digits, places, power in parts
     ]
     body = "1.0 0.0 90.0\n" + "".join(f"{i} {number} 1.0 1.0\n" for i, number in enumerate(numbers))
-    parsed = text.parse_rays(body.encode(), 0, "Filename:")["fields"]["radial_velocity"]
+    parsed = parse_rays(body.encode(), 0, "Filename:")["fields"]["radial_velocity"]
     assert parsed == pytest.approx([float(number) for number in numbers], rel=4e-16, abs=0)
 
 

@@ -9,7 +9,7 @@ class Weighting:
     @staticmethod
     def point() -> Weighting: ...
     @staticmethod
-    def pulsed(pulse_length: float, gate_length: float, taper: float, cutoff: float, /) -> Weighting: ...
+    def pulsed(*, pulse_length: float, gate_length: float, taper: float, cutoff: float) -> Weighting: ...
     @staticmethod
     def continuous_wave(diffraction_length: float, /) -> Weighting: ...
     @staticmethod
@@ -22,10 +22,10 @@ class Weighting:
 def convolve(
     weighting: Weighting,
     profiles: Floats,
+    *,
     start: float,
     spacing: float,
     ranges: Floats | None,
     max_loss: float,
     threads: int | None,
-    /,
 ) -> Floats: ...

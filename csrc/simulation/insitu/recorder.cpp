@@ -1,4 +1,4 @@
-#include "simulation/insitu/lidar.hpp"
+#include "simulation/insitu/recorder.hpp"
 
 #include <algorithm>
 #include <bit>
@@ -106,8 +106,8 @@ class ScopedFlag {
 
 }  // namespace
 
-Lidar::Lidar(const stencil::Domain& domain, const Weighting& weighting, const Scan& scan,
-             const Settings& settings)
+Recorder::Recorder(const stencil::Domain& domain, const Weighting& weighting, const Scan& scan,
+                   const Settings& settings)
     : settings_(checked(settings)),
       timetable_(scan, settings_.rate, settings_.accumulation_time),
       sight_(domain, on_grid(settings_), settings_.rotation, weighting, settings_.ranges, scan.elevations()),
@@ -118,7 +118,7 @@ Lidar::Lidar(const stencil::Domain& domain, const Weighting& weighting, const Sc
 }
 
 template <class T>
-void Lidar::step(double time, double step, const stencil::Wind<T>& wind, const Execution& execution) {
+void Recorder::step(double time, double step, const stencil::Wind<T>& wind, const Execution& execution) {
   require_no_step();
   const ScopedFlag stepping(stepping_);
   for (int c = 0; c < 3; ++c) sight_.domain().check(c, wind[c].shape);
@@ -172,23 +172,23 @@ void Lidar::step(double time, double step, const stencil::Wind<T>& wind, const E
   clock_ = {clock.start, clock.due, next, step > 0 ? step : clock.step};
 }
 
-template void Lidar::step(double, double, const stencil::Wind<float>&, const Execution&);
-template void Lidar::step(double, double, const stencil::Wind<double>&, const Execution&);
+template void Recorder::step(double, double, const stencil::Wind<float>&, const Execution&);
+template void Recorder::step(double, double, const stencil::Wind<double>&, const Execution&);
 
-void Lidar::require_no_step() const {
+void Recorder::require_no_step() const {
   if (stepping_)
     throw OrderError(
         "a step is under way: a signal handler may save or collect, but must leave step and restore to the "
         "main loop");
 }
 
-void Lidar::require_ready(Index count) const {
+void Recorder::require_ready(Index count) const {
   if (count > ready())
     throw OrderError(std::to_string(count) + " rays are asked for, but only " + std::to_string(ready()) +
                      " are ready");
 }
 
-void Lidar::parts(View<double, 2> parts) const {
+void Recorder::parts(View<double, 2> parts) const {
   require(parts.shape[1] == part_size(), "parts must have 2 * gates + 1 values for each ray");
   require_ready(parts.shape[0]);
   auto sum = sums_.begin();
@@ -199,7 +199,7 @@ void Lidar::parts(View<double, 2> parts) const {
 }
 
 // A function of the ray and the gate, so it needs no state and is the same on every rank.
-double Lidar::noise(Index ray, Index gate) const {
+double Recorder::noise(Index ray, Index gate) const {
   std::uint64_t key = mix(0, settings_.seed);
   for (const double place : settings_.position) key = mix(key, std::bit_cast<std::uint64_t>(place + 0.0));
   key = mix(mix(key, ray), gate);
@@ -209,8 +209,8 @@ double Lidar::noise(Index ray, Index gate) const {
   return settings_.noise * std::sqrt(-2 * std::log(uniform(0))) * std::cos(2 * std::numbers::pi * uniform(1));
 }
 
-void Lidar::peek(std::optional<View<const double, 2>> summed, std::span<Ray> rays,
-                 View<double, 2> velocity) const {
+void Recorder::peek(std::optional<View<const double, 2>> summed, std::span<Ray> rays,
+                    View<double, 2> velocity) const {
   const Index count = std::ssize(rays), row = 2 * gates();
   require(velocity.shape == std::array{count, gates()}, "the velocity must have each gate of each ray");
   require(!summed || summed->shape == std::array{count, part_size()},
@@ -237,34 +237,34 @@ void Lidar::peek(std::optional<View<const double, 2>> summed, std::span<Ray> ray
   }
 }
 
-Index Lidar::discard(Index stop) {
+Index Recorder::discard(Index stop) {
   const Index count = std::clamp(stop, first_, complete_) - first_;
   sums_.erase(sums_.begin(), sums_.begin() + count * 2 * gates());
   first_ += count;
   return count;
 }
 
-Index Lidar::state_size() const { return kSlots + std::ssize(sums_); }
+Index Recorder::state_size() const { return kSlots + std::ssize(sums_); }
 
-void Lidar::save(View<double, 1> state, bool alone) const {
+void Recorder::save(View<double, 1> state, bool standalone) const {
   require(state.size() == state_size(), "the array for the state does not have the state's size");
   const stencil::Domain& domain = sight_.domain();
   const double head[kSlots] = {0,          kStateFormat, fingerprint_, clock_.start,   clock_.last,
                                clock_.due, clock_.step,  1.0 * first_, 1.0 * complete_};
-  for (Index i = 0; i < kSlots; ++i) state(i) = alone || domain.holds_origin() ? head[i] : 0;
+  for (Index i = 0; i < kSlots; ++i) state(i) = standalone || domain.holds_origin() ? head[i] : 0;
   state(kCells) = domain.own_cells();
   Index i = kSlots;
   for (const double sum : sums_) state(i++) = sum;
 }
 
-void Lidar::restore(View<const double, 1> state, bool alone) {
+void Recorder::restore(View<const double, 1> state, bool standalone) {
   require_no_step();
   if (!std::isnan(clock_.due)) throw OrderError("a state can be restored only before the first step");
   const stencil::Domain& domain = sight_.domain();
   require(state.size() <= kFormat || !(state(kFormat) > kStateFormat && state(kFormat) <= kLastStateFormat),
           "the state was saved in a later format; update lidarcore");
   require(state.size() >= kSlots && state(kFormat) == kStateFormat &&
-              state(kCells) == (alone ? domain.own_cells() : domain.all_cells()),
+              state(kCells) == (standalone ? domain.own_cells() : domain.all_cells()),
           "this is not the sum of the states that all subdomains of this grid saved");
   require(state(kFingerprint) == fingerprint_ && (!settings_.start || state(kStart) == *settings_.start),
           "the state is of a lidar with another grid, instrument, scan or start");
@@ -284,7 +284,7 @@ void Lidar::restore(View<const double, 1> state, bool alone) {
   require(sound, "the state is cut short or damaged");
 
   std::deque<double> sums(values);
-  for (Index i = 0; i < values && (alone || domain.holds_origin()); ++i) sums[i] = state(kSlots + i);
+  for (Index i = 0; i < values && (standalone || domain.holds_origin()); ++i) sums[i] = state(kSlots + i);
   sums_.swap(sums);
   clock_ = clock;
   first_ = static_cast<Index>(first);

@@ -1,4 +1,5 @@
 #include "common.hpp"
+#include "regrid/columns.hpp"
 #include "text/rays.hpp"
 
 namespace lidarcore::bindings {
@@ -8,9 +9,9 @@ py::dict parse_rays(const py::bytes& data, std::size_t start, std::string_view s
   const auto whole = static_cast<std::string_view>(data);
   require(start <= whole.size() && !stop.empty(), "start must lie within the text, and stop not be empty");
   const auto body = whole.substr(start);
-  const Index room = text::most_gates(body);
-  Array<double> velocity(room);
-  Array<float> intensity(room), backscatter(room), width(room);
+  const Index capacity = text::most_gates(body);
+  Array<double> velocity(capacity);
+  Array<float> intensity(capacity), backscatter(capacity), width(capacity);
   const text::Gates out{velocity.mutable_data(), intensity.mutable_data(), backscatter.mutable_data(),
                         width.mutable_data()};
   text::Parsed parsed;
@@ -35,7 +36,20 @@ py::dict parse_rays(const py::bytes& data, std::size_t start, std::string_view s
                   "fields"_a = fields, "stray_lines"_a = parsed.stray_lines, "end"_a = start + parsed.end);
 }
 
-const Submodule submodule("text", [](py::module_& module) { module.def("parse_rays", &parse_rays); });
+Array<float> regrid(const Array<float>& values, const Array<float>& heights, const Dense<double>& targets) {
+  const auto in = view<3>(values), from = view<3>(heights);
+  Array<float> result({static_cast<Index>(targets.size()), in.shape[1], in.shape[2]});
+  const auto out = mutable_view<3>(result);
+  const auto to = span(targets);
+  const ReleaseGil release;
+  regrid_columns(in, from, to, out, execution(1));
+  return result;
+}
+
+const Submodule submodule("io", [](py::module_& module) {
+  module.def("parse_rays", &parse_rays);
+  module.def("regrid_columns", &regrid);
+});
 
 }  // namespace
 }  // namespace lidarcore::bindings

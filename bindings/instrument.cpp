@@ -1,15 +1,14 @@
-#include "weighting/weighting.hpp"
-
 #include <pybind11/complex.h>
 
 #include "common.hpp"
 #include "weighting/gates.hpp"
+#include "weighting/weighting.hpp"
 
 namespace lidarcore::bindings {
 namespace {
 
 template <class Result, Result (Weighting::*Function)(double, double) const>
-Array<Result> at_each(const Weighting& weighting, const Dense<double>& arguments, double range) {
+Array<Result> evaluate_each(const Weighting& weighting, const Dense<double>& arguments, double range) {
   Array<Result> result(arguments.size());
   const auto in = view<1>(arguments);
   const auto out = mutable_view<1>(result);
@@ -33,20 +32,21 @@ Array<T> convolve_profiles(const Weighting& weighting, const Dense<T>& profiles,
 
 template <class T>
 void define_convolve(py::module_& module) {
-  module.def("convolve", &convolve_profiles<T>, "weighting"_a, "profiles"_a.noconvert(), "start"_a,
-             "spacing"_a, "ranges"_a, "max_loss"_a, "threads"_a);
+  module.def("convolve", &convolve_profiles<T>, "weighting"_a, "profiles"_a.noconvert(), py::kw_only(),
+             "start"_a, "spacing"_a, "ranges"_a, "max_loss"_a, "threads"_a);
 }
 
-const Submodule submodule("weighting", [](py::module_& module) {
+const Submodule submodule("instrument", [](py::module_& module) {
   py::class_<Weighting>(module, "Weighting")
       .def_static("point", &Weighting::point)
-      .def_static("pulsed", &Weighting::pulsed)
+      .def_static("pulsed", &Weighting::pulsed, py::kw_only(), "pulse_length"_a, "gate_length"_a, "taper"_a,
+                  "cutoff"_a)
       .def_static("continuous_wave", &Weighting::continuous_wave)
       .def_static("tabulated", &Weighting::tabulated)
       .def("support", &Weighting::support)
       .def("lorentzian_half_width", &Weighting::lorentzian_half_width)
-      .def("density", &at_each<double, &Weighting::density>)
-      .def("transfer", &at_each<std::complex<double>, &Weighting::transfer>);
+      .def("density", &evaluate_each<double, &Weighting::density>)
+      .def("transfer", &evaluate_each<std::complex<double>, &Weighting::transfer>);
   define_convolve<float>(module);
   define_convolve<double>(module);
 });

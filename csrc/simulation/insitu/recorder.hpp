@@ -29,10 +29,10 @@ struct Settings {
 //
 // Execution::poll may call the lidar in the middle of a step, as a Python signal handler does. Such a call
 // sees the state from before the step, and may do anything but step or restore.
-class Lidar {
+class Recorder {
  public:
-  Lidar(const stencil::Domain& domain, const Weighting& weighting, const Scan& scan,
-        const Settings& settings);
+  Recorder(const stencil::Domain& domain, const Weighting& weighting, const Scan& scan,
+           const Settings& settings);
 
   const Settings& settings() const { return settings_; }
   Index gates() const { return std::ssize(settings_.ranges); }
@@ -61,10 +61,10 @@ class Lidar {
   Index discard(Index stop);
 
   // The subdomains' states add up to the state that restore() takes, whatever the decomposition is by then.
-  // A state saved `alone` is complete instead, and fits only this subdomain.
+  // A state saved `standalone` is complete instead, and fits only this subdomain.
   Index state_size() const;
-  void save(View<double, 1> state, bool alone = false) const;
-  void restore(View<const double, 1> state, bool alone = false);
+  void save(View<double, 1> state, bool standalone = false) const;
+  void restore(View<const double, 1> state, bool standalone = false);
 
  private:
   // In the model's seconds. The wind at `due` has yet to add its share of the interval since `last`.

@@ -1,0 +1,6 @@
+from typing import Any
+
+from .._base.checks import Floats
+
+def parse_rays(data: bytes, start: int, stop: str, /) -> dict[str, Any]: ...
+def regrid_columns(values: Floats, heights: Floats, targets: Floats, /) -> Floats: ...

@@ -1,3 +1,0 @@
-from .._base.checks import Floats
-
-def columns(values: Floats, heights: Floats, targets: Floats, /) -> Floats: ...

@@ -1,3 +1,0 @@
-from typing import Any
-
-def parse_rays(data: bytes, start: int, stop: str, /) -> dict[str, Any]: ...
