@@ -3,7 +3,7 @@
 #include <string>
 
 #include "base/isa.hpp"
-#include "base/pool.hpp"
+#include "base/reuse.hpp"
 #include "common.hpp"
 
 namespace lidarcore::bindings {

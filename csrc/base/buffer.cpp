@@ -6,7 +6,7 @@
 #include <cstdlib>
 #include <new>
 
-#include "base/pool.hpp"
+#include "base/reuse.hpp"
 
 #ifdef __linux__
 #include <sys/mman.h>
@@ -19,9 +19,9 @@ constexpr Index kHugePage = Index{2} << 20;
 
 Index alignment_of(Index bytes) { return bytes >= 2 * kHugePage ? kHugePage : kWidestVector; }
 
-// The system clears fresh memory, which takes as long as copying it, and a run asks for the same sizes at
-// every step. So the last few large blocks are kept. Nobody waits for the pool: whoever finds it in use, as
-// the child of a fork may for ever, goes to the system.
+// The system zeroes fresh memory, which takes as long as copying it, and a run asks for the same sizes at
+// every step. So the last few large blocks are kept. A thread that finds the pool in use allocates from the
+// system instead of waiting, because in the child of a fork the pool may stay in use for ever.
 class Pool {
  public:
   void open() { open_ = true; }

@@ -5,7 +5,7 @@
 #include <exception>
 #include <thread>
 
-#include "base/team.hpp"
+#include "base/thread_pool.hpp"
 
 #ifdef __linux__
 #include <sched.h>
@@ -41,7 +41,7 @@ void parallel_for(Index count, const Execution& execution, const std::function<v
     }
   };
 
-  work_together(execution.limited(count, 1).threads, std::cref(work));
+  run_on_threads(execution.limited(count, 1).threads, std::cref(work));
   if (failure) std::rethrow_exception(failure);
 }
 

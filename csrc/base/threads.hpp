@@ -9,10 +9,11 @@ namespace lidarcore {
 
 struct Execution {
   int threads = 1;
-  // Called on the calling thread between tasks. It may throw to stop the work.
+  // Called on the calling thread between tasks. It may throw to stop the work. In Python it runs signal
+  // handlers, which may call any kernel, so no lock may be held around it.
   std::function<void()> poll;
 
-  // The same, with no more threads than `work` keeps busy if each needs `work_per_thread` to pay for itself.
+  // A copy with fewer threads if need be, so that each gets at least `work_per_thread` of the `work`.
   Execution limited(Index work, Index work_per_thread) const;
 };
 

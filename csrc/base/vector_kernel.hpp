@@ -54,7 +54,8 @@ template <class V>
   return nearest > x ? nearest - 1.0 : nearest;
 }
 
-// Within each span of lanes: units Start, Start + 2, ... of a's span followed by b's.
+// A unit is `Unit` adjacent lanes. Within each group of `Span` lanes, takes units Start, Start + 2, ... of
+// a's group followed by b's.
 template <int Start, int Unit, int Span, class V, int... I>
 [[gnu::always_inline]] inline V every_other_unit(V a, V b, std::integer_sequence<int, I...>) {
   return __builtin_shufflevector(a, b,
@@ -74,7 +75,7 @@ template <int Start, class V>
   return every_other_unit<Start, 1, sizeof(V) / sizeof(a[0])>(a, b);
 }
 
-// Transposes the squares of units that each span of lanes holds in rows[0], rows[Unit], ...
+// Within each group of `Span` lanes, transposes the square matrix of units in rows[0], rows[Unit], ...
 template <int Unit, int Span, class V>
 [[gnu::always_inline]] inline void transpose_units(V* rows) {
   constexpr int kN = Span / Unit;
@@ -109,8 +110,8 @@ template <class T>
   for (int i = 0; i < kN; ++i) store(to + i * to_stride, rows[i]);
 }
 
-// Where to store the four values of a point so that weigh_fours finds them. Vectors of floats take points in
-// turns, which leaves only shuffles within pieces of 16 bytes.
+// The offset at which weigh_fours expects a point's four values. For floats, consecutive points go to
+// different vectors, so that the transpose needs only shuffles within 16 bytes.
 template <class T>
 constexpr Index place_of_four(Index lane) {
   return sizeof(T) == 4 ? lane % 4 * kLanes<T> + lane / 4 * 4 : 4 * lane;

@@ -1,4 +1,5 @@
-// A strided view of someone else's array, so that C, Fortran and NumPy memory reach a kernel uncopied.
+// A strided view of an array that it does not own, so that C, Fortran and NumPy memory reach a kernel
+// uncopied.
 #pragma once
 
 #include <array>

@@ -17,17 +17,17 @@ struct Failure : std::runtime_error {
   int status;
 };
 
-// The status for the exception that is being handled, or for none.
+// These fill `error` and return the status. The first must be called inside a catch block.
 int report_exception(lidarcore_error* error) noexcept;
 int report_success(lidarcore_error* error) noexcept;
 
-// Models often trap invalid operations, but here NaN marks gaps. The host gets its traps and flags back.
-class Untrapped {
+// Models often trap invalid operations, but here NaN marks gaps. This suspends the traps for its lifetime.
+class SuspendTraps {
  public:
-  Untrapped() { std::feholdexcept(&host_); }
-  Untrapped(const Untrapped&) = delete;
-  Untrapped& operator=(const Untrapped&) = delete;
-  ~Untrapped() { std::fesetenv(&host_); }
+  SuspendTraps() { std::feholdexcept(&host_); }
+  SuspendTraps(const SuspendTraps&) = delete;
+  SuspendTraps& operator=(const SuspendTraps&) = delete;
+  ~SuspendTraps() { std::fesetenv(&host_); }
 
  private:
   std::fenv_t host_{};
@@ -35,7 +35,7 @@ class Untrapped {
 
 template <class Work>
 int guarded(lidarcore_error* error, Work&& work) noexcept {
-  const Untrapped untrapped;
+  const SuspendTraps suspend;
   try {
     work();
   } catch (...) {
@@ -47,16 +47,16 @@ int guarded(lidarcore_error* error, Work&& work) noexcept {
 [[noreturn]] void refuse_null(const char* name);
 
 template <class T>
-T& given(T* pointer, const char* name) {
+T& non_null(T* pointer, const char* name) {
   if (pointer == nullptr) refuse_null(name);
   return *pointer;
 }
 
 // Sets `*handle` to what make() returns, or to null if that fails.
 template <class Handle, class Make>
-int creating(Handle** handle, lidarcore_error* error, Make&& make) {
+int create_handle(Handle** handle, lidarcore_error* error, Make&& make) {
   return guarded(error, [&] {
-    given(handle, "the place for the new handle") = nullptr;
+    non_null(handle, "the place for the new handle") = nullptr;
     *handle = new Handle(make());
   });
 }
@@ -80,7 +80,7 @@ View<T, 1> line(T* data, std::int64_t count, const char* name) {
 
 void check(const lidarcore_array& array, int type, int rank, const char* name);
 
-// T is const for an argument, and not for a result.
+// T is const for an input array, and mutable for a result.
 template <class T, int Rank>
 View<T, Rank> view(const lidarcore_array& array, const char* name) {
   check(array, sizeof(T) == sizeof(float) ? LIDARCORE_FLOAT32 : LIDARCORE_FLOAT64, Rank, name);

@@ -15,7 +15,7 @@ struct lidarcore_field {
 namespace {
 
 std::array<std::span<const double>, 3> axes_of(const lidarcore_grid* pointer) {
-  const lidarcore_grid& nodes = given(pointer, "a component's nodes");
+  const lidarcore_grid& nodes = non_null(pointer, "a component's nodes");
   return {values(nodes.x, nodes.nx, "x"), values(nodes.y, nodes.ny, "y"), values(nodes.z, nodes.nz, "z")};
 }
 
@@ -50,8 +50,8 @@ void sample_splines(const Snapshot<T>& snapshot, View<const double, 2> points, V
 int lidarcore_domain_create(const lidarcore_grid* u, const lidarcore_grid* v, const lidarcore_grid* w,
                             const char* periodic, const char* order, const lidarcore_subdomain* subdomain,
                             lidarcore_domain** domain, lidarcore_error* error) {
-  return creating(domain, error, [&]() -> lidarcore_domain {
-    const std::string_view repeats = &given(periodic, "periodic"), indices = &given(order, "order");
+  return create_handle(domain, error, [&]() -> lidarcore_domain {
+    const std::string_view repeats = &non_null(periodic, "periodic"), indices = &non_null(order, "order");
     constexpr auto kNone = std::string_view::npos;
     require(repeats.find_first_not_of("xyz") == kNone,
             "periodic must name axes, such as \"xy\", or be empty");
@@ -80,7 +80,7 @@ int lidarcore_domain_sample(const lidarcore_domain* domain, lidarcore_array u, l
                             lidarcore_array w, lidarcore_array points, lidarcore_array wind, int threads,
                             lidarcore_error* error) {
   return guarded(error, [&] {
-    const lidarcore_domain& own = given(domain, "domain");
+    const lidarcore_domain& own = non_null(domain, "domain");
     with_type(u, [&]<class T>(T) {
       own.domain.sample(own.order.wind<T>(u, v, w), view<const double, 2>(points, "points"),
                         view<double, 2>(wind, "wind"), execution(threads));
@@ -90,8 +90,8 @@ int lidarcore_domain_sample(const lidarcore_domain* domain, lidarcore_array u, l
 
 int lidarcore_field_create(const lidarcore_domain* domain, lidarcore_array u, lidarcore_array v,
                            lidarcore_array w, int threads, lidarcore_field** field, lidarcore_error* error) {
-  return creating(field, error, [&] {
-    const lidarcore_domain& own = given(domain, "domain");
+  return create_handle(field, error, [&] {
+    const lidarcore_domain& own = non_null(domain, "domain");
     require(own.domain.is_whole(),
             "a spline needs the whole grid; sample a subdomain with the local stencil");
     lidarcore_field result;
@@ -108,7 +108,7 @@ int lidarcore_field_create(const lidarcore_domain* domain, lidarcore_array u, li
 int lidarcore_field_sample(const lidarcore_field* field, lidarcore_array points, lidarcore_array wind,
                            int threads, lidarcore_error* error) {
   return guarded(error, [&] {
-    const lidarcore_field& own = given(field, "field");
+    const lidarcore_field& own = non_null(field, "field");
     const auto in = view<const double, 2>(points, "points");
     const auto out = view<double, 2>(wind, "wind");
     require(in.shape[1] == 3 && out.shape == in.shape, "points and wind must be on (point, 3)");

@@ -1,4 +1,4 @@
-// What is behind the handles that more than one file uses.
+// The definitions of the opaque handles that more than one file uses.
 #pragma once
 
 #include <utility>
@@ -10,7 +10,7 @@
 
 struct lidarcore_weighting {
   lidarcore::Weighting native;
-  // As Rays record them.
+  // The weighting's attributes in a file of Rays.
   std::string kind;
   std::vector<std::pair<std::string, std::vector<double>>> parameters;
 };

@@ -25,7 +25,7 @@ extern "C" {
 #pragma GCC visibility push(default)
 #endif
 
-/* Those of the library that is linked. */
+/* The versions of the library that is linked. */
 const char* lidarcore_version(void);
 int lidarcore_abi_version(void);
 
@@ -123,7 +123,7 @@ typedef struct lidarcore_grid {
 
 /* What this rank's arrays hold, along x, y and z: `count` cells (0 is all) from cell `first` (from 0), and
  * halos beyond them. A divided axis needs halos of 2, corners included; along any other they are not read.
- * A component that has a node more than the others has it in the last subdomain, or in each. */
+ * A component that has one more node than the others holds it in the last subdomain, or in all. */
 typedef struct lidarcore_subdomain {
   int64_t first[3], count[3], halo_low[3], halo_high[3];
 } lidarcore_subdomain;
@@ -143,7 +143,7 @@ int lidarcore_domain_sample(const lidarcore_domain* domain, lidarcore_array u, l
                             lidarcore_array w, lidarcore_array points, lidarcore_array wind, int threads,
                             lidarcore_error* error);
 
-/* The cubic splines through a whole grid's wind, as lidarcore.Field has them. They cost a pass over it. */
+/* The cubic splines through a whole grid's wind, as lidarcore.Field has them. Fitting them reads it all. */
 typedef struct lidarcore_field lidarcore_field;
 
 int lidarcore_field_create(const lidarcore_domain* domain, lidarcore_array u, lidarcore_array v,
@@ -242,7 +242,7 @@ typedef struct lidarcore_fit_settings {
   double min_valid;      /* the share of the values that must be present: 0.75 */
   double noise_variance; /* NaN: fitted */
   int along_beam;        /* 1: a series is the gates of one ray. 0: it is one gate in time */
-  int remove_line;       /* 1: each series loses a straight line. 0: only its mean */
+  int remove_line;       /* 1: a linear trend is removed from each series. 0: only its mean */
   int threads;           /* 1 */
 } lidarcore_fit_settings;
 

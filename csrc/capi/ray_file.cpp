@@ -18,7 +18,7 @@ Attributes described(const char* long_name, const char* units, const char* stand
   return attributes;
 }
 
-// Whatever the host's locale is.
+// Independent of the host's locale.
 std::string text_of(double value) {
   char text[32];
   return {text, std::to_chars(text, text + sizeof(text), value).ptr};

@@ -14,7 +14,7 @@ namespace lidarcore::capi {
 namespace {
 
 constexpr int kDimensionTag = 10, kVariableTag = 11, kAttributeTag = 12;
-constexpr Index kCountPlace = 4;  // of the number of records
+constexpr Index kCountOffset = 4;  // where the file holds its number of records
 
 int size_of(Type type) { return type == Type::uint16 ? 2 : type == Type::int32 ? 4 : 8; }
 
@@ -54,15 +54,15 @@ class File {
     return text;
   }
 
-  void write(Index place, const std::string& text) const {
+  void write(Index offset, const std::string& text) const {
     for (Index done = 0; done < std::ssize(text);)
-      done += moved(pwrite(descriptor_, &text[done], text.size() - done, place + done));
+      done += moved(pwrite(descriptor_, &text[done], text.size() - done, offset + done));
   }
 
   void set_count(Index records) const {
     Bytes count;
     count.put(records, 8);
-    write(kCountPlace, count.text());
+    write(kCountOffset, count.text());
   }
 
   // A network file system may report a full disk only now.
@@ -87,26 +87,26 @@ class File {
   int descriptor_;
 };
 
-Index number_at(const std::string& text, Index place) {
+Index number_at(const std::string& text, Index offset) {
   std::uint64_t value = 0;
-  for (int i = 0; i < 8; ++i) value = value << 8 | static_cast<unsigned char>(text[place + i]);
+  for (int i = 0; i < 8; ++i) value = value << 8 | static_cast<unsigned char>(text[offset + i]);
   return static_cast<Index>(value);
 }
 
 // All that comes before the records.
-struct Head {
+struct Header {
   Bytes bytes;
-  Index first_place = 0;  // of the first record's number, which is the attribute `first_ray`
+  Index first_ray_offset = 0;  // of the attribute `first_ray`, which numbers the first record
   Index record_size = 0;
 };
 
-Head head_of(const RecordFile& file, Index first, Index records, Index header_size) {
+Header make_header(const RecordFile& file, Index first, Index records, Index header_size) {
   const std::vector<Variable>& variables = file.variables;
   const auto size = [&](const Variable& variable) {
     return round_up(size_of(variable.type) * (variable.on_range ? file.ranges : 1), 4);
   };
-  Head head;
-  Bytes& bytes = head.bytes;
+  Header header;
+  Bytes& bytes = header.bytes;
   bytes.put(0x43444605, 4);  // "CDF", 5
   bytes.put(records, 8);
   put_list(bytes, kDimensionTag, 2);
@@ -117,7 +117,7 @@ Head head_of(const RecordFile& file, Index first, Index records, Index header_si
   Attributes(file.attributes)
       .add("first_ray", std::array{static_cast<double>(first)}, Type::int64)
       .put_into(bytes);
-  head.first_place = bytes.size() - 8;
+  header.first_ray_offset = bytes.size() - 8;
 
   Index fixed = header_size, records_begin = header_size;
   for (const Variable& variable : variables) records_begin += variable.on_time ? 0 : size(variable);
@@ -130,15 +130,15 @@ Head head_of(const RecordFile& file, Index first, Index records, Index header_si
     variable.attributes.put_into(bytes);
     put_type(bytes, variable.type);
     bytes.put(size(variable), 8);
-    bytes.put(variable.on_time ? records_begin + head.record_size : fixed, 8);
-    (variable.on_time ? head.record_size : fixed) += size(variable);
+    bytes.put(variable.on_time ? records_begin + header.record_size : fixed, 8);
+    (variable.on_time ? header.record_size : fixed) += size(variable);
   }
   // The header says where the data lie, so it is laid out once to learn its own size.
-  if (bytes.size() != header_size) return head_of(file, first, records, bytes.size());
+  if (bytes.size() != header_size) return make_header(file, first, records, bytes.size());
   for (const Variable& variable : variables) {
     for (const double value : variable.values) bytes.put(value);
   }
-  return head;
+  return header;
 }
 
 }  // namespace
@@ -181,28 +181,28 @@ void Attributes::put_into(Bytes& header) const {
 
 // The count changes last, so a run that is killed leaves a file of whole records.
 void RecordFile::write(const std::string& path, Index first, const Bytes& records) const {
-  const Head head = head_of(*this, first, 0, 0);
-  const Index begin = head.bytes.size();
+  const Header header = make_header(*this, first, 0, 0);
+  const Index begin = header.bytes.size();
   File file(path);
-  Index place = 0;
+  Index offset = 0;
   if (const Index size = file.size(); size == 0) {
-    file.write(0, head.bytes.text());
+    file.write(0, header.bytes.text());
   } else {
     const std::string found = size >= begin ? file.read(begin) : std::string(begin, '\0');
-    const Index held = number_at(found, kCountPlace), oldest = number_at(found, head.first_place);
-    if (held < 0 || oldest < 0 || found != head_of(*this, oldest, held, 0).bytes.text())
+    const Index held = number_at(found, kCountOffset), oldest = number_at(found, header.first_ray_offset);
+    if (held < 0 || oldest < 0 || found != make_header(*this, oldest, held, 0).bytes.text())
       file.refuse("it was not written by a lidar with these settings; remove it or choose another name");
-    if (held > (size - begin) / head.record_size) file.refuse("it is cut short");
-    place = first - oldest;
-    if (place < 0 || place > held)
+    if (held > (size - begin) / header.record_size) file.refuse("it is cut short");
+    offset = first - oldest;
+    if (offset < 0 || offset > held)
       file.refuse("it has " + std::to_string(held) + " rays from number " + std::to_string(oldest) +
                       " on, so ray " + std::to_string(first) + " cannot follow; choose another name",
                   LIDARCORE_OUT_OF_ORDER);
-    if (place < held) file.set_count(place);
+    if (offset < held) file.set_count(offset);
   }
-  file.write(begin + place * head.record_size, records.text());
-  file.set_count(place + records.size() / head.record_size);
-  file.finish(begin + place * head.record_size + records.size());
+  file.write(begin + offset * header.record_size, records.text());
+  file.set_count(offset + records.size() / header.record_size);
+  file.finish(begin + offset * header.record_size + records.size());
 }
 
 }  // namespace lidarcore::capi

@@ -47,7 +47,7 @@ struct Variable {
   Type type;
   bool on_time, on_range;
   Attributes attributes;
-  std::vector<double> values;  // of one that is not on time
+  std::vector<double> values;  // only for a variable without the time dimension
 };
 
 struct RecordFile {
@@ -56,7 +56,8 @@ struct RecordFile {
   std::vector<Variable> variables;
 
   // Writes records with the numbers from `first` on, and drops those after them. A record holds each variable
-  // on time in turn, padded. A new file begins with these records; an old one must have the same header.
+  // with the time dimension in turn, padded. A new file begins with these records; an old one must have the
+  // same header.
   void write(const std::string& path, Index first, const Bytes& records) const;
 };
 

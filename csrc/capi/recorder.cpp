@@ -20,11 +20,11 @@ int lidarcore_recorder_create(const lidarcore_domain* domain, const lidarcore_we
                               const lidarcore_scan* scan, int64_t gates, const double* ranges,
                               const lidarcore_recorder_settings* settings, lidarcore_recorder** recorder,
                               lidarcore_error* error) {
-  return creating(recorder, error, [&]() -> lidarcore_recorder {
-    const auto& [cells, order] = given(domain, "domain");
-    const lidarcore_weighting& probe = given(weighting, "weighting");
-    const insitu::Scan& pattern = given(scan, "scan").native;
-    const lidarcore_recorder_settings& wanted = given(settings, "settings");
+  return create_handle(recorder, error, [&]() -> lidarcore_recorder {
+    const auto& [cells, order] = non_null(domain, "domain");
+    const lidarcore_weighting& probe = non_null(weighting, "weighting");
+    const insitu::Scan& pattern = non_null(scan, "scan").native;
+    const lidarcore_recorder_settings& wanted = non_null(settings, "settings");
     const auto unless_set = [](double value, double usual) { return std::isnan(value) ? usual : value; };
     insitu::Recorder native(cells, probe.native, pattern,
                             {{wanted.position[0], wanted.position[1], wanted.position[2]},
@@ -46,7 +46,7 @@ void lidarcore_recorder_destroy(lidarcore_recorder* recorder) { delete recorder;
 int lidarcore_recorder_step(lidarcore_recorder* recorder, double time, double dt, lidarcore_array u,
                             lidarcore_array v, lidarcore_array w, lidarcore_error* error) {
   return guarded(error, [&] {
-    lidarcore_recorder& own = given(recorder, "recorder");
+    lidarcore_recorder& own = non_null(recorder, "recorder");
     with_type(u, [&]<class T>(T) { own.native.step(time, dt, own.order.wind<T>(u, v, w), own.execution); });
   });
 }
@@ -54,20 +54,21 @@ int lidarcore_recorder_step(lidarcore_recorder* recorder, double time, double dt
 int lidarcore_recorder_query(const lidarcore_recorder* recorder, lidarcore_recorder_sizes* sizes,
                              lidarcore_error* error) {
   return guarded(error, [&] {
-    const insitu::Recorder& native = given(recorder, "recorder").native;
-    given(sizes, "sizes") = {native.gates(), native.ready(), native.part_size(), native.state_size()};
+    const insitu::Recorder& native = non_null(recorder, "recorder").native;
+    non_null(sizes, "sizes") = {native.gates(), native.ready(), native.part_size(), native.state_size()};
   });
 }
 
 int lidarcore_recorder_parts(const lidarcore_recorder* recorder, lidarcore_array parts,
                              lidarcore_error* error) {
-  return guarded(error, [&] { given(recorder, "recorder").native.parts(view<double, 2>(parts, "parts")); });
+  return guarded(error,
+                 [&] { non_null(recorder, "recorder").native.parts(view<double, 2>(parts, "parts")); });
 }
 
 int lidarcore_recorder_collect(lidarcore_recorder* recorder, const lidarcore_array* parts, int64_t count,
                                lidarcore_ray* rays, lidarcore_array velocity, lidarcore_error* error) {
   return guarded(error, [&] {
-    insitu::Recorder& native = given(recorder, "recorder").native;
+    insitu::Recorder& native = non_null(recorder, "recorder").native;
     const auto out = values(rays, count, "rays");
     native.require_ready(count);
     std::vector<insitu::Ray> found(count);
@@ -85,18 +86,18 @@ int lidarcore_recorder_collect(lidarcore_recorder* recorder, const lidarcore_arr
 int lidarcore_recorder_write(const lidarcore_recorder* recorder, const char* path, int64_t count,
                              const lidarcore_ray* rays, lidarcore_array velocity, lidarcore_error* error) {
   return guarded(error, [&] {
-    const lidarcore_recorder& own = given(recorder, "recorder");
-    own.file.write(&given(path, "path"), own.native, values(rays, count, "rays"),
+    const lidarcore_recorder& own = non_null(recorder, "recorder");
+    own.file.write(&non_null(path, "path"), own.native, values(rays, count, "rays"),
                    view<const double, 2>(velocity, "velocity"));
   });
 }
 
 int lidarcore_recorder_save(const lidarcore_recorder* recorder, int64_t size, double* state,
                             lidarcore_error* error) {
-  return guarded(error, [&] { given(recorder, "recorder").native.save(line(state, size, "state")); });
+  return guarded(error, [&] { non_null(recorder, "recorder").native.save(line(state, size, "state")); });
 }
 
 int lidarcore_recorder_restore(lidarcore_recorder* recorder, int64_t size, const double* state,
                                lidarcore_error* error) {
-  return guarded(error, [&] { given(recorder, "recorder").native.restore(line(state, size, "state")); });
+  return guarded(error, [&] { non_null(recorder, "recorder").native.restore(line(state, size, "state")); });
 }

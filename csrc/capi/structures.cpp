@@ -20,7 +20,7 @@ Axis seeds_along(const EvenAxis& axis) {
 int lidarcore_cwt(lidarcore_array signal, int64_t count, const double* scales, const char* wavelet,
                   int periodic, lidarcore_array coefficients, int threads, lidarcore_error* error) {
   return guarded(error, [&] {
-    const auto kind = wavelet::kind_named(&given(wavelet, "wavelet"));
+    const auto kind = wavelet::kind_named(&non_null(wavelet, "wavelet"));
     const auto ends = periodic != 0 ? wavelet::Ends::periodic : wavelet::Ends::zero;
     with_type(signal, [&]<class T>(T) {
       wavelet::transform(kind, ends, view<const T, 2>(signal, "signal"), values(scales, count, "scales"),
@@ -37,7 +37,7 @@ int lidarcore_ftle(lidarcore_array u, lidarcore_array v, int64_t count, const do
                    const lidarcore_ftle_settings* settings, lidarcore_array exponent,
                    lidarcore_error* error) {
   return guarded(error, [&] {
-    const lidarcore_ftle_settings& wanted = given(settings, "settings");
+    const lidarcore_ftle_settings& wanted = non_null(settings, "settings");
     require(wanted.spacing[0] > 0 && wanted.spacing[1] > 0, "spacing must be set, and positive");
     with_type(u, [&]<class T>(T) {
       const auto east = view<const T, 3>(u, "u"), north = view<const T, 3>(v, "v");

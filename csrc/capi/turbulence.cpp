@@ -24,7 +24,7 @@ LikelihoodOptions options_of(const lidarcore_fit_settings& settings, const lidar
   require(options.resolution >= 0 && options.resolution <= 1e6, "resolution must be between 0 and 1e6 m");
   require(options.min_valid >= 0 && options.min_valid <= 1, "min_valid must be between 0 and 1");
   require(options.noise_variance.value_or(0) <= 1e6, "noise_variance must be between 0 and 1e6");
-  // Gates that overlap share their noise. Ranges may be rounded, so 2 % count as touching.
+  // Gates that overlap share their noise. Ranges may be rounded, so an overlap under 2 % counts as none.
   for (const auto& [name, numbers] : weighting.parameters) {
     if (settings.along_beam != 0 && name == "gate_length" && numbers[0] > 1.02 * settings.step[0])
       options.shared_lags = numbers[0] / settings.step[0];
@@ -75,9 +75,9 @@ int lidarcore_fit_turbulence(const lidarcore_weighting* weighting, lidarcore_arr
                              const lidarcore_fit_settings* settings, lidarcore_turbulence* result,
                              lidarcore_error* error) {
   return guarded(error, [&] {
-    const lidarcore_weighting& probe = given(weighting, "weighting");
-    const lidarcore_fit_settings& wanted = given(settings, "settings");
-    lidarcore_turbulence& out = given(result, "result");
+    const lidarcore_weighting& probe = non_null(weighting, "weighting");
+    const lidarcore_fit_settings& wanted = non_null(settings, "settings");
+    lidarcore_turbulence& out = non_null(result, "result");
     const Geometry geometry = geometry_of(wanted, probe.native);
     Samples samples;
     with_type(series, [&]<class T>(T) { samples.values = view<const T, 2>(series, "series"); });

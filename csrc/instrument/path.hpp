@@ -1,4 +1,4 @@
-// Where a lidar is and where its beam points in the course of its rays.
+// Where a lidar is and where its beam points during its rays.
 #pragma once
 
 #include <array>
@@ -11,7 +11,7 @@
 
 namespace lidarcore {
 
-// A stretch of one ray during which azimuth and elevation change at steady rates.
+// A part of one ray during which azimuth and elevation change at steady rates.
 struct Arc {
   Index ray;
   double share;  // of the ray's accumulation time
@@ -28,7 +28,7 @@ struct Motion {
 struct Pose {
   double time;
   std::array<double, 3> position, pointing;
-  double own_velocity;  // the lidar's, along its beam
+  double own_velocity;  // the lidar's velocity along its beam
 };
 
 // Arcs in order of their rays, with a motion for each or for none.
@@ -44,25 +44,26 @@ struct Path {
     }
   }
 
-  // At most this many degrees, the platform turns the beam during an arc.
-  double rocking(Index index) const {
+  // An upper bound on the degrees by which the platform turns the beam during an arc.
+  double platform_turn(Index index) const {
     if (motions.empty()) return 0;
     const Motion& m = motions[index];
     return std::abs(m.roll[1] - m.roll[0]) + std::abs(m.pitch[1] - m.pitch[0]) +
            std::abs(m.heading[1] - m.heading[0]);
   }
 
-  double travel(Index index) const {
+  // The metres that the platform moves during an arc.
+  double platform_shift(Index index) const {
     if (motions.empty()) return 0;
     const Motion& m = motions[index];
     return std::hypot(m.x[1] - m.x[0], m.y[1] - m.y[0], m.z[1] - m.z[0]);
   }
 
-  // At the share `t` of an arc, for a lidar that rests at `home`.
-  Pose pose(Index index, double t, const std::array<double, 3>& home) const {
+  // At the fraction `t` of an arc.
+  Pose pose(Index index, double t, const std::array<double, 3>& rest_position) const {
     const auto at = [t](const double (&ends)[2]) { return ends[0] + t * (ends[1] - ends[0]); };
     const Arc& arc = arcs[index];
-    Pose pose{at(arc.time), home, direction(at(arc.azimuth), at(arc.elevation)), 0};
+    Pose pose{at(arc.time), rest_position, direction(at(arc.azimuth), at(arc.elevation)), 0};
     if (motions.empty()) return pose;
     const Motion& m = motions[index];
     std::array<double, 3>& e = pose.pointing;
@@ -75,7 +76,7 @@ struct Path {
     turn(2, 0, at(m.roll));
     turn(1, 2, at(m.pitch));
     turn(1, 0, at(m.heading));
-    pose.position = {home[0] + at(m.x), home[1] + at(m.y), home[2] + at(m.z)};
+    pose.position = {rest_position[0] + at(m.x), rest_position[1] + at(m.y), rest_position[2] + at(m.z)};
     pose.own_velocity = m.velocity[0] * e[0] + m.velocity[1] * e[1] + m.velocity[2] * e[2];
     return pose;
   }

@@ -8,20 +8,21 @@
 namespace lidarcore::insitu {
 namespace {
 
-// How many fit, forgiving rounding.
-Index whole(double count) {
+// Rounds down, but counts a number just short of a whole one as that.
+Index tolerant_floor(double count) {
   require(count < 1e15, "the scan would take more than 1e15 rays");
   return static_cast<Index>(std::floor(std::max(count, 0.0) * (1 + 1e-12) + 1e-9));
 }
 
-double left_over(double duration, Index periods, double period) {
+double time_left(double duration, Index periods, double period) {
   return std::max(duration - periods * period, 0.0) + 1e-12 * duration;
 }
 
-double extent(const std::vector<Stretch>& stretches, std::array<double, 2> Stretch::* angle) {
+// The range that an angle covers, with the sign of its net change.
+double extent(const std::vector<Segment>& segments, std::array<double, 2> Segment::* angle) {
   double low = HUGE_VAL, high = -HUGE_VAL, net = 0;
-  for (const Stretch& stretch : stretches) {
-    const auto [from, to] = stretch.*angle;
+  for (const Segment& segment : segments) {
+    const auto [from, to] = segment.*angle;
     low = std::min({low, from, to});
     high = std::max({high, from, to});
     net += to - from;
@@ -78,7 +79,7 @@ Timetable::Timetable(const Scan& scan, double rate, double accumulation_time)
   scan.check();
   if (kind_ == Scan::Kind::steps) {
     dwell_ = scan.dwell > 0 ? scan.dwell : 1 / rate;
-    per_step_ = whole(dwell_ * rate);
+    per_step_ = tolerant_floor(dwell_ * rate);
     require(per_step_ > 0, "dwell is shorter than one ray");
     cycle_ = dwell_ * std::ssize(azimuth_);
   } else if (kind_ == Scan::Kind::sequence) {
@@ -101,7 +102,7 @@ Timetable::Timetable(const Scan& scan, double rate, double accumulation_time)
 void Timetable::append(Timetable table, double length, Index members) {
   const Index rays = table.count(length);
   require(rays > 0, "a sweep, or a scan of the sequence, is shorter than one ray");
-  std::vector<Stretch> unused;
+  std::vector<Segment> unused;
   const Index sweeps = table.ray(rays - 1, unused).sweep + 1;
   parts_.back().length = length;
   const Part last = parts_.back();
@@ -112,30 +113,31 @@ void Timetable::append(Timetable table, double length, Index members) {
 }
 
 Index Timetable::count(double duration) const {
-  const Index most = whole(duration * rate_);
+  const Index most = tolerant_floor(duration * rate_);
   if (kind_ == Scan::Kind::steps) {
-    const Index steps = whole(duration / dwell_);
-    return steps * per_step_ + std::min(whole(left_over(duration, steps, dwell_) * rate_), per_step_);
+    const Index steps = tolerant_floor(duration / dwell_);
+    return steps * per_step_ +
+           std::min(tolerant_floor(time_left(duration, steps, dwell_) * rate_), per_step_);
   }
   if (tables_.empty()) return most;
-  const Index cycles = whole(duration / cycle_);
-  const double rest = left_over(duration, cycles, cycle_);
+  const Index cycles = tolerant_floor(duration / cycle_);
+  const double rest = time_left(duration, cycles, cycle_);
   std::size_t i = 0;
   while (i + 1 < tables_.size() && parts_[i + 1].start < rest) ++i;
   return cycles * parts_.back().first_ray + parts_[i].first_ray +
          tables_[i].count(std::min(rest - parts_[i].start, parts_[i].length));
 }
 
-Ray Timetable::ray(Index number, std::vector<Stretch>& stretches) const {
-  stretches.clear();
-  if (tables_.empty()) return kind_ == Scan::Kind::steps ? step(number, stretches) : sweep(number, stretches);
+Ray Timetable::ray(Index number, std::vector<Segment>& segments) const {
+  segments.clear();
+  if (tables_.empty()) return kind_ == Scan::Kind::steps ? step(number, segments) : sweep(number, segments);
   const Part& all = parts_.back();
   const Index cycle = number / all.first_ray, within = number % all.first_ray;
   std::size_t i = 0;
   while (parts_[i + 1].first_ray <= within) ++i;
-  Ray ray = tables_[i].ray(within - parts_[i].first_ray, stretches);
+  Ray ray = tables_[i].ray(within - parts_[i].first_ray, segments);
   const double later = cycle * cycle_ + parts_[i].start;
-  for (Stretch& stretch : stretches) stretch.time = {stretch.time[0] + later, stretch.time[1] + later};
+  for (Segment& segment : segments) segment.time = {segment.time[0] + later, segment.time[1] + later};
   ray.number = number;
   ray.time += later;
   ray.sweep += cycle * all.first_sweep + parts_[i].first_sweep;
@@ -143,40 +145,40 @@ Ray Timetable::ray(Index number, std::vector<Stretch>& stretches) const {
   return ray;
 }
 
-Ray Timetable::step(Index number, std::vector<Stretch>& stretches) const {
+Ray Timetable::step(Index number, std::vector<Segment>& segments) const {
   const Index step = number / per_step_, beams = std::ssize(azimuth_);
   const double time = step * dwell_ + (static_cast<double>(number % per_step_) + 0.5) / rate_;
   const double azimuth = azimuth_[step % beams], elevation = elevation_[step % beams];
   const double half = accumulation_time_ / 2;
-  stretches.push_back({1, {time - half, time + half}, {azimuth, azimuth}, {elevation, elevation}});
+  segments.push_back({1, {time - half, time + half}, {azimuth, azimuth}, {elevation, elevation}});
   return {number, time, azimuth, elevation, 0, 0, beams > 1 ? step / beams : 0, 0};
 }
 
-Ray Timetable::sweep(Index number, std::vector<Stretch>& stretches) const {
+Ray Timetable::sweep(Index number, std::vector<Segment>& segments) const {
   const bool turns = kind_ == Scan::Kind::back_and_forth;
   const auto angle = [&](const std::vector<double>& ends, double time) {
-    const double legs = time / cycle_, way = turns ? 1 - std::abs(std::fmod(legs, 2) - 1) : legs;
-    return ends[0] + way * (ends[1] - ends[0]);
+    const double sweeps = time / cycle_, fraction = turns ? 1 - std::abs(std::fmod(sweeps, 2) - 1) : sweeps;
+    return ends[0] + fraction * (ends[1] - ends[0]);
   };
   const double time = (static_cast<double>(number) + 0.5) / rate_;
   const double begin = time - accumulation_time_ / 2, end = time + accumulation_time_ / 2;
-  // A ray that spans a turning point has a stretch on each side.
+  // A ray that spans a turning point has a segment on each side.
   const double first = std::floor(begin / cycle_ + 1e-9);
   const auto count = turns ? static_cast<Index>(std::max(std::ceil(end / cycle_ - 1e-9) - first, 1.0)) : 1;
   for (Index i = 0; i < count; ++i) {
     const double from = i == 0 ? begin : (first + i) * cycle_;
     const double to = i == count - 1 ? end : (first + i + 1) * cycle_;
-    stretches.push_back({count > 1 ? (to - from) / accumulation_time_ : 1,
-                         {from, to},
-                         {angle(azimuth_, from), angle(azimuth_, to)},
-                         {angle(elevation_, from), angle(elevation_, to)}});
+    segments.push_back({count > 1 ? (to - from) / accumulation_time_ : 1,
+                        {from, to},
+                        {angle(azimuth_, from), angle(azimuth_, to)},
+                        {angle(elevation_, from), angle(elevation_, to)}});
   }
   return {number,
           time,
           angle(azimuth_, time),
           angle(elevation_, time),
-          extent(stretches, &Stretch::azimuth),
-          extent(stretches, &Stretch::elevation),
+          extent(segments, &Segment::azimuth),
+          extent(segments, &Segment::elevation),
           static_cast<Index>(std::floor(time / cycle_ + 1e-9)),
           0};
 }

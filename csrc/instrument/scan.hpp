@@ -1,4 +1,4 @@
-// Scan patterns without an end: any ray follows from its number. They are those of lidarcore.scans in Python.
+// The scan patterns of lidarcore.scans. Any ray is computed from its number, so a scan needs no end.
 #pragma once
 
 #include <array>
@@ -39,8 +39,8 @@ struct Ray {
   Index sweep = 0, member = 0;
 };
 
-// A stretch of a ray during which the angles change at steady rates.
-struct Stretch {
+// A part of a ray during which the angles change at steady rates.
+struct Segment {
   double share;  // of the accumulation time
   std::array<double, 2> time, azimuth, elevation;
 };
@@ -51,19 +51,20 @@ class Timetable {
   Timetable(const Scan& scan, double rate, double accumulation_time);
 
   double cycle() const { return cycle_; }
-  // The rays that fit in so many seconds.
+  // The number of rays that are complete after `duration` seconds.
   Index count(double duration) const;
-  Ray ray(Index number, std::vector<Stretch>& stretches) const;
+  Ray ray(Index number, std::vector<Segment>& segments) const;
 
  private:
+  // Where a member of a sequence begins within one cycle.
   struct Part {
     double start, length;
     Index first_ray, first_sweep, first_member;
   };
 
   void append(Timetable table, double length, Index members);
-  Ray step(Index number, std::vector<Stretch>& stretches) const;
-  Ray sweep(Index number, std::vector<Stretch>& stretches) const;
+  Ray step(Index number, std::vector<Segment>& segments) const;
+  Ray sweep(Index number, std::vector<Segment>& segments) const;
 
   Scan::Kind kind_;
   std::vector<double> azimuth_, elevation_;

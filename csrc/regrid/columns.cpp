@@ -44,7 +44,8 @@ void regrid_columns(View<const float, 3> values, View<const float, 3> heights,
   const Index levels = values.shape[0], ny = values.shape[1], nx = values.shape[2];
   require(values.shape == heights.shape && levels >= 2, "columns need two levels, and a height for each");
   require(out.shape == std::array{std::ssize(targets), ny, nx}, "the output has the wrong shape");
-  // A row of columns climbs through the targets together, so that memory is read and written along x.
+  // All columns of a row are interpolated to one target before the next, so that memory is read and written
+  // along x.
   parallel_for(ny, execution, [&](Index j, int) {
     std::vector<Index> cursors(nx, 0);
     for (Index k = 0; k < out.shape[0]; ++k) {

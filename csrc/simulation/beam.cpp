@@ -14,7 +14,7 @@
 namespace lidarcore {
 namespace {
 
-constexpr Index kChunk = 512;  // samples whose coordinates stay in the first-level cache
+constexpr Index kChunk = 512;  // samples whose coordinates stay in the first-cos_elevation cache
 
 template <class T>
 double advection_speed(const Interval<T>& interval) {
@@ -26,34 +26,35 @@ double advection_speed(const Interval<T>& interval) {
 template <class T>
 void clip(const Snapshot<T>& snapshot, double time, const std::array<double, 3>& position,
           const std::array<double, 3>& pointing, double& near, double& far) {
-  const auto carrier = snapshot.advection.at(position[2]);
-  // In sheared advection a slanted beam is bent, and only its samples tell where it leaves the sides.
+  const auto advection = snapshot.advection.at(position[2]);
+  // Sheared advection bends a slanted beam in the snapshot's frame. It is then clipped in z only, and its
+  // samples beyond the sides come out as NaN.
   const bool straight = pointing[2] == 0 || !snapshot.advection.sheared();
   for (int c = 0; c < 3; ++c) {
     if (pointing[c] == 0) continue;
     require(snapshot.wind[c] != nullptr, "the snapshot lacks a component that the beam sees");
     for (int a = straight ? 0 : 2; a < 3; ++a) {
-      const double origin = position[a] - (a < 2 ? carrier[a] * (time - snapshot.time) : 0);
+      const double origin = position[a] - (a < 2 ? advection[a] * (time - snapshot.time) : 0);
       const double low = snapshot.wind[c]->low(a) - origin, high = snapshot.wind[c]->high(a) - origin;
       if (pointing[a] == 0) {
         if (low > 0 || high < 0) far = -HUGE_VAL;
         continue;
       }
-      // A hair inside, so that a sample moved to the edge is not rounded out of the field.
-      const double hair =
+      // The bounds move slightly inwards, so that a sample moved to the edge is not rounded out of the field.
+      const double margin =
           std::isfinite(low) ? 1e-14 * (std::abs(low) + std::abs(high) + std::abs(origin)) : 0;
-      const double first = (low + hair) / pointing[a], second = (high - hair) / pointing[a];
+      const double first = (low + margin) / pointing[a], second = (high - margin) / pointing[a];
       near = std::max(near, std::min(first, second));
       far = std::min(far, std::max(first, second));
     }
   }
 }
 
-// The wind along a beam at one instant, in as few sums of splines as their grids and their advection allow.
+// The radial wind at one instant, as sums of splines. Splines with the same grid and advection share a sum.
 template <class T>
 struct Projection {
   struct Part {
-    const Snapshot<T>* carried_like;
+    const Snapshot<T>* frame;  // the snapshot whose advection moves the samples
     SplineSum<T> sum;
   };
 
@@ -69,11 +70,11 @@ struct Projection {
     }
   }
 
-  void add(const Snapshot<T>* carried_like, const Spline<T>& spline, T factor) {
+  void add(const Snapshot<T>* frame, const Spline<T>& spline, T factor) {
     for (Part& part : std::span(parts, size)) {
-      if (part.carried_like == carried_like && part.sum.add(spline, factor)) return;
+      if (part.frame == frame && part.sum.add(spline, factor)) return;
     }
-    parts[size].carried_like = carried_like;
+    parts[size].frame = frame;
     parts[size++].sum.add(spline, factor);
   }
 
@@ -98,23 +99,24 @@ Beam<T>::Beam(const std::array<double, 3>& position, const Weighting& weighting,
       gates_(Gates<T>::resolving(weighting, ranges, resolution.along_beam)),
       reach_(std::min(gates_.distances().back(), 1.5 * ranges.back())) {}
 
-// Enough Gauss nodes for a wave of four cells to 3e-3, and of eight cells to 1e-4, at the beam's far end.
+// The number of Gauss nodes in time for the share `part` of an arc. At the beam's far end they integrate a
+// wave of four cells to 3e-3, and one of eight cells to 1e-4.
 template <class T>
-int Beam<T>::instants(const Path& path, Index index, double part, double advection_speed) const {
+int Beam<T>::node_count(const Path& path, Index index, double part, double advection_speed) const {
   const Arc& arc = path.arcs[index];
   const double turn = part * std::abs(arc.azimuth[1] - arc.azimuth[0]);
-  const double tilt = part * (std::abs(arc.elevation[1] - arc.elevation[0]) + path.rocking(index));
-  const double level = tilt > 0 ? 1 : std::abs(sin_cos_degrees(arc.elevation[0])[1]);
-  const double across =
-      reach_ * kRadiansPerDegree * turn * level + advection_speed * part * (arc.time[1] - arc.time[0]);
-  const double cells =
-      across / resolution_.horizontal + (reach_ * kRadiansPerDegree * tilt + part * path.travel(index)) /
-                                            std::min(resolution_.horizontal, resolution_.vertical);
-  const double demand =
-      std::max(cells, (turn + tilt) / 5);  // the projection needs them even on a coarse grid
-  require(demand < 1e6, "one ray crosses more than a million cells: shorten its accumulation time");
+  const double tilt = part * (std::abs(arc.elevation[1] - arc.elevation[0]) + path.platform_turn(index));
+  const double cos_elevation = tilt > 0 ? 1 : std::abs(sin_cos_degrees(arc.elevation[0])[1]);
+  const double across = reach_ * kRadiansPerDegree * turn * cos_elevation +
+                        advection_speed * part * (arc.time[1] - arc.time[0]);
+  const double cells = across / resolution_.horizontal +
+                       (reach_ * kRadiansPerDegree * tilt + part * path.platform_shift(index)) /
+                           std::min(resolution_.horizontal, resolution_.vertical);
+  // Even on a coarse grid, the projection changes as the beam turns. Five degrees count as a cell.
+  const double cells_to_resolve = std::max(cells, (turn + tilt) / 5);
+  require(cells_to_resolve < 1e6, "one ray crosses more than a million cells: shorten its accumulation time");
   // A beam at rest in a field that is linear in time needs only the middle.
-  return demand == 0 ? 1 : 1 + static_cast<int>(std::ceil(0.6 * demand + 0.4));
+  return cells_to_resolve == 0 ? 1 : 1 + static_cast<int>(std::ceil(0.6 * cells_to_resolve + 0.4));
 }
 
 template <class T>
@@ -124,7 +126,7 @@ void Beam<T>::add_arc(const Job& job, double from, double to, Index index, Profi
   const double begin = duration > 0 ? std::max(0.0, (from - arc.time[0]) / duration) : 0;
   const double end = duration > 0 ? std::min(1.0, (to - arc.time[0]) / duration) : 1;
   if (end <= begin) return;
-  int count = instants(job.path, index, end - begin, advection_speed(job.interval));
+  int count = node_count(job.path, index, end - begin, advection_speed(job.interval));
   const int panels = ceil_div(count, kMostGaussNodes);
   count = ceil_div(count, panels);
   const double step = (end - begin) / panels;
@@ -165,7 +167,8 @@ void Beam<T>::add_instant(const Interval<T>& interval, const Pose& pose, double 
     for (const auto& [snapshot, sum] : std::span(projection.parts, projection.size)) {
       if (std::exchange(placed, snapshot) != snapshot) {
         for (int a = 0; a < 3; ++a) {
-          LIDARCORE_DISPATCH(place)(&distances[start], count, near, far, position[a], pointing[a], at[a]);
+          LIDARCORE_DISPATCH(place_samples)(&distances[start], count, near, far, position[a], pointing[a],
+                                            at[a]);
         }
         snapshot->advection.move_upwind(count, time - snapshot->time, at[0], at[1], at[2]);
       }
@@ -224,7 +227,7 @@ void Beam<T>::accumulate(std::span<const Job> jobs, double from, double to, cons
     for (Index i = 0, first = 0, work = 0; i < std::ssize(arcs); ++i) {
       const double duration = arcs[i].time[1] - arcs[i].time[0];
       work += std::ssize(beam.gates_.distances()) *
-              beam.instants(job.path, i, duration > to - from ? (to - from) / duration : 1, speed);
+              beam.node_count(job.path, i, duration > to - from ? (to - from) / duration : 1, speed);
       if (i + 1 < std::ssize(arcs) && (work < kTaskSamples || arcs[i + 1].ray == arcs[i].ray)) continue;
       tasks.push_back({&job, std::exchange(first, i + 1), i + 1});
       total += std::exchange(work, 0);

@@ -2,7 +2,7 @@
 //
 // A ray is the mean, over its accumulation time, of the radial wind along the moving beam, weighted in range.
 // All of that is linear. So the beam is sampled at a few instants, these profiles are added, and the sum is
-// weighted once for all gates; and a ray that spans several intervals of the field adds up their parts.
+// weighted once for all gates. A ray that spans several intervals between snapshots is the sum of its parts.
 #pragma once
 
 #include <array>
@@ -27,7 +27,7 @@ class Beam {
 
   const Gates<T>& gates() const { return gates_; }
 
-  // One lidar's share of an interval. `sums` gets the weighted radial wind and `lost` the weight that fell
+  // One lidar's work in an interval. `sums` gets the weighted radial wind and `lost` the weight that fell
   // outside the field or on gaps; both are dense on (ray, gate).
   struct Job {
     const Beam* beam;
@@ -42,7 +42,7 @@ class Beam {
 
  private:
   struct Profile;
-  int instants(const Path& path, Index index, double part, double advection_speed) const;
+  int node_count(const Path& path, Index index, double part, double advection_speed) const;
   void add_rays(const Job& job, double from, double to, Index first, Index stop) const;
   void add_arc(const Job& job, double from, double to, Index index, Profile& profile) const;
   void add_instant(const Interval<T>& interval, const Pose& pose, double weight, Profile& profile) const;

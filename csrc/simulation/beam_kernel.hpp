@@ -1,8 +1,8 @@
-// The passes over a beam's samples, as plain loops that the compiler vectorises for each instruction set.
+// The loops over a beam's samples, which the compiler vectorises for each instruction set.
 
-// Samples whose cell straddles the field's edge move to the edge.
-inline void place(const double* distances, Index count, double near, double far, double origin, double slope,
-                  double* coordinate) {
+// One coordinate of each sample. Samples whose cell straddles the field's edge move to the edge.
+inline void place_samples(const double* distances, Index count, double near, double far, double origin,
+                          double slope, double* coordinate) {
   for (Index i = 0; i < count; ++i) {
     double r = distances[i];
     r = r > near ? r : near;
@@ -16,7 +16,7 @@ void add_values(const T* values, Index count, T* sum) {
   for (Index i = 0; i < count; ++i) sum[i] += values[i];
 }
 
-// Adds the finite values to `known` and the weight of the others to `lost`. Says whether there were any.
+// Adds the finite values to `known` and the weight of the others to `lost`. Returns whether there was a gap.
 template <class T>
 bool add_known(const T* __restrict values, T weight, Index count, T* __restrict known, T* __restrict lost) {
   Index i = 0;

@@ -22,21 +22,24 @@ constexpr std::array<float, 9> kSincSeries = [] {  // highest power first
   return terms;
 }();
 
-// The modes that pass the weighting, as waves along one beam. Phases are in turns, and slopes per metre.
+// The modes within the weighting's pass band, as waves along one beam. Phases are in turns, and slopes per
+// metre.
 struct Waves {
   explicit Waves(Index most)
       : phase(most),
         phase_slope(most),
         node(most),
-        sweep(most),
-        sweep_slope(most),
+        drift(most),
+        drift_slope(most),
         amplitude(most),
         real(most),
         imaginary(most) {}
 
   Index count = 0;
-  std::vector<double> phase, phase_slope, node;
-  std::vector<float> sweep, sweep_slope, amplitude, real, imaginary;
+  std::vector<double> phase, phase_slope;
+  std::vector<double> node;                       // the fractional index into the Transfer table
+  std::vector<float> drift, drift_slope;          // half the change of the phase during the averaging time
+  std::vector<float> amplitude, real, imaginary;  // before and after the weighting
 };
 
 }  // namespace
@@ -52,7 +55,7 @@ double dot(const double (&a)[3], const std::array<double, 3>& b) {
   return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 }
 
-// `poses` are those at the beginning, the middle and the end of a stretch.
+// `poses` are those at the beginning, the middle and the end of a part of an arc.
 void project(std::span<const Mode> modes, const Transfer& transfer, const std::array<Pose, 3>& poses,
              Waves& waves) {
   constexpr double kTurns = 0.5 / std::numbers::pi;
@@ -67,8 +70,8 @@ void project(std::span<const Mode> modes, const Transfer& transfer, const std::a
         dot(k, end.position) - dot(k, begin.position) - mode.frequency * (end.time - begin.time);
     waves.phase[n] = kTurns * (dot(k, middle.position) - mode.frequency * middle.time + mode.phase);
     waves.phase_slope[n] = kTurns * along;
-    waves.sweep[n] = static_cast<float>(kTurns / 2 * moved);
-    waves.sweep_slope[n] = static_cast<float>(kTurns / 2 * (dot(k, end.pointing) - dot(k, begin.pointing)));
+    waves.drift[n] = static_cast<float>(kTurns / 2 * moved);
+    waves.drift_slope[n] = static_cast<float>(kTurns / 2 * (dot(k, end.pointing) - dot(k, begin.pointing)));
     waves.amplitude[n] = static_cast<float>(dot(mode.amplitude, middle.pointing));
     waves.node[n++] = std::log(1 + transfer.scale * std::abs(along)) / transfer.step;
   }
@@ -77,7 +80,7 @@ void project(std::span<const Mode> modes, const Transfer& transfer, const std::a
   std::fill_n(&waves.imaginary[n], kPad, 0.0F);
 }
 
-void weight(const Transfer& transfer, Index gate, Waves& waves) {
+void apply_weighting(const Transfer& transfer, Index gate, Waves& waves) {
   for (Index m = 0; m < waves.count; ++m) {
     const Index node = std::min(static_cast<Index>(waves.node[m]), transfer.real.shape[0] - 2);
     const auto between = [&](const View<const double, 2>& table) {
@@ -101,9 +104,9 @@ void measure_modes(std::span<const Mode> modes, const Transfer& transfer,
           "the weighting's transform does not fit the gates");
   require(transfer.scale > 0 && transfer.step > 0, "the transform's nodes must increase");
   path.check(result.shape[0]);
-  const Execution team = execution.limited(result.shape[0], 1);
-  std::vector<Waves> scratch(team.threads, Waves(std::ssize(modes) + kPad));
-  parallel_for(result.shape[0], team, [&](Index ray, int worker) {
+  const Execution limited = execution.limited(result.shape[0], 1);
+  std::vector<Waves> scratch(limited.threads, Waves(std::ssize(modes) + kPad));
+  parallel_for(result.shape[0], limited, [&](Index ray, int worker) {
     Waves& waves = scratch[worker];
     double* const row = &result(ray, 0);
     std::fill_n(row, gates, 0.0);
@@ -111,14 +114,14 @@ void measure_modes(std::span<const Mode> modes, const Transfer& transfer,
     for (const Arc& arc : own) {
       const Index index = &arc - path.arcs.data();
       const double turn = std::abs(arc.azimuth[1] - arc.azimuth[0]) +
-                          std::abs(arc.elevation[1] - arc.elevation[0]) + path.rocking(index);
+                          std::abs(arc.elevation[1] - arc.elevation[0]) + path.platform_turn(index);
       require(turn < 1e4, "the beam turns by more than 10000 degrees in one ray");
       const int parts = 1 + static_cast<int>(turn / kLongestTurn);
       for (int part = 0; part < parts; ++part) {
         const auto pose = [&](double t) { return path.pose(index, (part + t) / parts, position); };
         project(modes, transfer, {pose(0), pose(0.5), pose(1)}, waves);
         for (Index g = 0; g < gates; ++g) {
-          if (g < columns) weight(transfer, g, waves);
+          if (g < columns) apply_weighting(transfer, g, waves);
           row[g] += arc.share / parts * LIDARCORE_DISPATCH(sum_waves)(waves, ranges[g]);
         }
       }

@@ -18,7 +18,7 @@ struct Mode {
 };
 
 // The weighting's transform on (node, gate), or on (node, 1) if all gates share it. Node i lies at the
-// wavenumber q with log(1 + scale * q) = i * step, and beyond the last the transform is taken for zero.
+// wavenumber q with log(1 + scale * q) = i * step, and beyond the last the transform is taken as zero.
 struct Transfer {
   View<const double, 2> real, imaginary;
   double scale, step;

@@ -35,11 +35,11 @@ inline double sum_waves(const Waves& waves, double range) {
     const Vec<float> phase = fraction(&waves.phase[m], &waves.phase_slope[m], range);
     const Vec<float> cosine = sine(0.25F - (phase < 0 ? -phase : phase));
     const Vec<float> value = load(&waves.real[m]) * cosine - load(&waves.imaginary[m]) * sine(phase);
-    // The mean over the time in which the phase moves through twice `sweep`.
-    const Vec<float> sweep = load(&waves.sweep[m]) + float(range) * load(&waves.sweep_slope[m]);
-    const Vec<float> rest = sweep - ((sweep + 0x1.8p23F) - 0x1.8p23F);
-    const Vec<float> mean = near_sinc(rest) * (rest == sweep ? splat(1.0F) : rest / sweep);
-    sum += sweep * sweep < 1e12F ? value * mean : Vec<float>{};
+    // The mean over the time in which the phase moves through twice `drift`.
+    const Vec<float> drift = load(&waves.drift[m]) + float(range) * load(&waves.drift_slope[m]);
+    const Vec<float> rest = drift - ((drift + 0x1.8p23F) - 0x1.8p23F);
+    const Vec<float> mean = near_sinc(rest) * (rest == drift ? splat(1.0F) : rest / drift);
+    sum += drift * drift < 1e12F ? value * mean : Vec<float>{};
   }
   return sum_lanes<float>(sum);
 }

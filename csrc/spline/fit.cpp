@@ -31,7 +31,7 @@ T typical_value(View<const T, 2> level) {
   return some.empty() ? 0 : some[some.size() / 2];
 }
 
-// The spline's value at `height` as weights on the levels: the spline of the identity matrix.
+// Each level's weight in the spline's value at `height`, found by fitting the rows of the identity matrix.
 template <class T>
 std::vector<T> level_weights(const SplineGrid& grid, double height) {
   const Axis& z = grid.axes[2];
@@ -75,7 +75,7 @@ Spline<T>::Spline(std::shared_ptr<const SplineGrid> grid, View<const T, 3> value
   }
   layout_.row = round_up(x.size(), kPad) + kPad;
   layout_.plane = round_up(y.coefficients(), kPad) * layout_.row;
-  if (layout_.plane > kCacheWay) {  // The levels of a tile then lie side by side in the cache.
+  if (layout_.plane > kCacheWay) {  // Padded so that the levels of a tile do not evict each other.
     layout_.plane = round_up(layout_.plane, kCacheWay / Index{sizeof(T)}) + 9 * 1024 / Index{sizeof(T)};
   }
   memory_.reserve(kPad + planes() * layout_.plane);
@@ -95,11 +95,11 @@ Spline<T>::Spline(std::shared_ptr<const SplineGrid> grid, View<const T, 3> value
     require(fit_columns(filled, low, execution), "the field holds values too large to interpolate");
   }
   fit_planes(execution);
-  for (const Index at : gaps) spoil(at % x.size(), at / x.size() % y.size(), at / x.size() / y.size());
+  for (const Index at : gaps) mark_gap(at % x.size(), at / x.size() % y.size(), at / x.size() / y.size());
 }
 
-// Along z first: it needs every level, and leaves only the planes that are wanted. These are solved in place,
-// so that values go from memory to memory once.
+// The solve along z comes first, because it needs every level but yields only the wanted planes. It writes
+// straight into these, so the values are copied only once. Returns false if there is a gap.
 template <class T>
 bool Spline<T>::fit_columns(View<const T, 3> values, double height, const Execution& execution) {
   const Index nz = values.shape[0], ny = values.shape[1], nx = values.shape[2];
@@ -111,22 +111,22 @@ bool Spline<T>::fit_columns(View<const T, 3> values, double height, const Execut
   const Index columns = 2 * size > layout_.row ? layout_.row : round_up(size, kPad);
   const Index rows_in_task = round_up(16, rows);
 
-  const Execution team = execution.limited(values.size(), kThreadWork);
-  std::vector<Buffer<T>> unwanted(team.threads);
+  const Execution limited = execution.limited(values.size(), kThreadWork);
+  std::vector<Buffer<T>> spare_planes(limited.threads);
   std::atomic<bool> finite = true;
   const auto fit = [&](View<const T, 3> tile, T* to, Index row, int worker) {
     if (layout_.is_plane)
       return LIDARCORE_DISPATCH(collapse_tile<T>)(weights.data(), tile, layout_.mean, to, row);
     std::vector<T*> levels(grid_->axes[2].coefficients());
-    unwanted[worker].reserve((std::ssize(levels) - planes()) * rows * columns);
+    spare_planes[worker].reserve((std::ssize(levels) - planes()) * rows * columns);
     for (Index k = 0, spare = 0; k < std::ssize(levels); ++k) {
       const Index plane = k - layout_.first_cell;
       levels[k] = plane >= 0 && plane < planes() ? to + plane * layout_.plane
-                                                 : &unwanted[worker][spare++ * rows * columns];
+                                                 : &spare_planes[worker][spare++ * rows * columns];
     }
     return LIDARCORE_DISPATCH(fit_tile<T>)(grid_->solvers[2], tile, layout_.mean, levels.data(), row);
   };
-  parallel_for(ceil_div(ny, rows_in_task), team, [&](Index task, int worker) {
+  parallel_for(ceil_div(ny, rows_in_task), limited, [&](Index task, int worker) {
     for (Index j = task * rows_in_task; j < std::min(ny, (task + 1) * rows_in_task) && finite; j += rows) {
       for (Index i = 0; i < nx; i += columns) {
         const View<const T, 3> tile{
@@ -139,14 +139,14 @@ bool Spline<T>::fit_columns(View<const T, 3> values, double height, const Execut
   return finite;
 }
 
-// A plane at a time, so that the pass along x finds it in the cache.
+// Solves along y and then x, a plane at a time, so that the plane is still in the cache for x.
 template <class T>
 void Spline<T>::fit_planes(const Execution& execution) {
   const Axis &x = grid_->axes[0], &y = grid_->axes[1];
   const Index row = layout_.row, rows = round_up(y.coefficients(), kPad), width = round_up(x.size(), kPad);
-  const Execution team = execution.limited(planes() * layout_.plane, kThreadWork);
-  std::vector<Buffer<T>> scratch(team.threads);
-  parallel_for(planes(), team, [&](Index k, int worker) {
+  const Execution limited = execution.limited(planes() * layout_.plane, kThreadWork);
+  std::vector<Buffer<T>> scratch(limited.threads);
+  parallel_for(planes(), limited, [&](Index k, int worker) {
     scratch[worker].reserve((width + 4) * 32);
     T* const node0 = layout_.first + k * layout_.plane + 1;
     LIDARCORE_DISPATCH(solve<T>)(grid_->solvers[1], node0 + row, row, width);
@@ -158,7 +158,7 @@ void Spline<T>::fit_planes(const Execution& execution) {
 
 // Sets a node's coefficient, and its periodic copies, to NaN.
 template <class T>
-void Spline<T>::spoil(Index i, Index j, Index k) {
+void Spline<T>::mark_gap(Index i, Index j, Index k) {
   const auto copies = [&](int axis, Index node, const auto& visit) {
     const Axis& along = grid_->axes[axis];
     if (!along.periodic()) return visit(node + 1);
@@ -175,8 +175,9 @@ template <class T>
 std::vector<std::shared_ptr<Spline<T>>> fit_splines(std::span<const SplineData<T>> data,
                                                     const Execution& execution) {
   std::vector<std::shared_ptr<Spline<T>>> splines(data.size());
-  const auto fit = [&](Index i, const Execution& team) {
-    splines[i] = std::make_shared<Spline<T>>(data[i].grid, data[i].values, data[i].low, data[i].high, team);
+  const auto fit = [&](Index i, const Execution& limited) {
+    splines[i] =
+        std::make_shared<Spline<T>>(data[i].grid, data[i].values, data[i].low, data[i].high, limited);
   };
   std::vector<Index> planes;
   Index cells = 0;
@@ -188,9 +189,9 @@ std::vector<std::shared_ptr<Spline<T>>> fit_splines(std::span<const SplineData<T
       fit(i, execution);
     }
   }
-  const Execution teams = execution.limited(cells, kThreadWork).limited(std::ssize(planes), 1);
-  parallel_for(std::ssize(planes), teams, [&](Index plane, int worker) {
-    fit(planes[plane], {execution.threads / teams.threads, worker == 0 ? execution.poll : nullptr});
+  const Execution across_planes = execution.limited(cells, kThreadWork).limited(std::ssize(planes), 1);
+  parallel_for(std::ssize(planes), across_planes, [&](Index plane, int worker) {
+    fit(planes[plane], {execution.threads / across_planes.threads, worker == 0 ? execution.poll : nullptr});
   });
   return splines;
 }

@@ -10,7 +10,7 @@ struct Lines {
   T* operator[](Index j) const { return node0 + j * stride; }
 };
 
-// Each row has a place of its own.
+// With a pointer to each row.
 template <class T>
 struct ScatteredLines {
   T* const* node0;
@@ -18,7 +18,7 @@ struct ScatteredLines {
   T* operator[](Index j) const { return node0[j]; }
 };
 
-// So few that a row fits in registers.
+// So few lines that a row fits in registers.
 template <class T, Index Width>
 struct FewLines {
   static constexpr int kVectors = Width / kLanes<T>;
@@ -34,10 +34,10 @@ template <class T>
   for (Index i = 0; i < width; i += kLanes<T>) store(to + i, a * load(x + i) + b * load(y + i));
 }
 
-constexpr int kAtOnce = 4;  // rows: memory delivers four streams faster than one
+constexpr int kAtOnce = 4;  // rows that are read together, which is faster than one after another
 
 // `Count` steps of the recursion, on the rows `from` less `mean`, after the row `previous`.
-// As many values are fetched from `upcoming`, in order: the processor does not foresee rows that interleave.
+// It prefetches as many values from `upcoming`, since the hardware does not predict interleaved rows.
 template <int Step, int Count, class T>
 [[gnu::always_inline]] inline void recur(const T* scale, const T* carry, const T* previous,
                                          const T* const* from, T mean, T* const* to, Index width,
@@ -98,17 +98,18 @@ template <class T>
 
 template <class T, class Rows>
 void solve_periodic(const LineSolver& solver, Rows r) {
-  // Starting this many nodes early round the circle, the start is forgotten to rounding.
-  constexpr Index kLead = sizeof(T) == 4 ? 14 : 29;
+  // The recursion starts from zero this many nodes early, wrapping round. Its error has then decayed to
+  // rounding.
+  constexpr Index kWarmUp = sizeof(T) == 4 ? 14 : 29;
   const auto& factors = std::get<LineSolver::Factors<T>>(solver.factors);
   const T gain = factors.scale[0], pole = factors.after[0];
   const Index n = solver.size;
   const std::size_t bytes = r.width * sizeof(T);
   std::memset(r[-1], 0, bytes);
-  for (Index m = kLead; m > 0; --m) mix(r[-1], gain, r[n - 1 - (m - 1) % n], pole, r[-1], r.width);
+  for (Index m = kWarmUp; m > 0; --m) mix(r[-1], gain, r[n - 1 - (m - 1) % n], pole, r[-1], r.width);
   sweep<1, T>(solver, r, 0, n);
   std::memset(r[n], 0, bytes);
-  for (Index m = kLead; m > 0; --m) mix(r[n], T(1), r[(m - 1) % n], pole, r[n], r.width);
+  for (Index m = kWarmUp; m > 0; --m) mix(r[n], T(1), r[(m - 1) % n], pole, r[n], r.width);
   sweep<-1, T>(solver, r, n - 1, n);
   std::memcpy(r[-1], r[n - 1], bytes);
   std::memcpy(r[n], r[0], bytes);
@@ -125,11 +126,11 @@ void solve_polynomial(const LineSolver& solver, Rows r) {
   }
 }
 
-// Leaves the recursions to do, from node 2 to node n - 3.
+// Sets the coefficients of nodes 1 and n - 2. The recursions then solve for those between.
 template <class T, class Rows>
 void begin_not_a_knot(const LineSolver& solver, Rows r) {
   const Index n = solver.size;
-  const auto ends = solver.ends;  // a copy, which no store can change, is converted once
+  const auto ends = solver.ends;  // copied, so that the compiler converts it to T outside the loop
   for (Index i = 0; i < r.width; i += kLanes<T>) {
     const Vec<T> near = load(r[1] + i), far = load(r[n - 2] + i);
     const Vec<T> start = weigh<T>(ends[0].second, load(r[0] + i), near, load(r[2] + i));
@@ -141,7 +142,7 @@ void begin_not_a_knot(const LineSolver& solver, Rows r) {
   }
 }
 
-// After the recursion upwards.
+// After the upward recursion, runs the downward one and sets the two outer coefficients at each end.
 template <class T, class Rows>
 void end_not_a_knot(const LineSolver& solver, Rows r) {
   const Index n = solver.size;
@@ -200,7 +201,8 @@ template <class T>
 bool fit_tile(const LineSolver& solver, View<const T, 3> tile, T mean, T* const* levels, Index row) {
   const Index n = solver.size, width = tile.shape[1] * row;
   const ScatteredLines<T> lines{levels + 1, width};
-  // The levels from 3 to `stop` are read by the recursion itself, whose arithmetic then costs no time.
+  // The recursion reads the levels from 3 to `stop` itself, so that its arithmetic overlaps the wait for
+  // memory.
   const Index count = tile.shape[2], whole = count / kLanes<T> * kLanes<T>;
   const bool fused = !solver.periodic && n >= 6 + kAtOnce && tile.stride[2] == 1;
   const Index stop = fused ? 3 + (n - 6) / kAtOnce * kAtOnce : 0;
@@ -257,8 +259,8 @@ template <int Count, class T>
   }
 }
 
-// The spline along z at one height, which is a weighted sum of the levels. Memory delivers four streams
-// faster than one.
+// The spline along z at one height, which is a weighted sum of the levels. Four levels are read together,
+// which is faster than one after another.
 template <class T>
 bool collapse_tile(const T* weights, View<const T, 3> tile, T mean, T* to, Index row) {
   const Index width = tile.shape[1] * row;

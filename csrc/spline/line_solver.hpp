@@ -21,12 +21,13 @@ struct LineSolver {
   std::vector<Triple> direct;
 
   // Not-a-knot ends. One cubic spans the first two cells, which fixes the coefficient of node 1 from the
-  // first three values alone. A tridiagonal system gives the coefficients between it and its like at the
-  // other end, and interpolating nodes 1 and 0 then gives the two further out. Triples run from the end
+  // first three values alone. A tridiagonal system gives the coefficients between nodes 1 and
+  // n - 2, and interpolating nodes 1 and 0 then gives the two further out. Nodes count from the end
   // inwards.
   struct End {
-    Triple second;        // on the values of nodes 0, 1, 2
-    Triple first, ghost;  // on a node's value, its coefficient and the next coefficient inwards
+    Triple second;  // c[1] as weights on f[0], f[1], f[2]
+    Triple first;   // c[0] as weights on f[1], c[1], c[2]
+    Triple ghost;   // c[-1] as weights on f[0], c[0], c[1]
   };
   std::array<End, 2> ends{};
 

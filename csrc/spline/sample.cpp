@@ -10,12 +10,12 @@ namespace lidarcore {
 
 template <class T>
 bool SplineSum<T>::add(const Spline<T>& spline, T times) {
-  if (size == 0) leader = &spline;
-  const auto &ours = leader->layout(), &theirs = spline.layout();
+  if (size == 0) reference = &spline;
+  const auto &ours = reference->layout(), &theirs = spline.layout();
   const bool alike = ours.is_plane == theirs.is_plane && ours.first_cell == theirs.first_cell &&
-                     ours.last_cell == theirs.last_cell && leader->low(2) == spline.low(2) &&
-                     leader->high(2) == spline.high(2) &&
-                     (&leader->grid() == &spline.grid() || leader->grid().axes == spline.grid().axes);
+                     ours.last_cell == theirs.last_cell && reference->low(2) == spline.low(2) &&
+                     reference->high(2) == spline.high(2) &&
+                     (&reference->grid() == &spline.grid() || reference->grid().axes == spline.grid().axes);
   if (!alike || size == kMostTerms) return false;
   mean += times * theirs.mean;
   first[size] = theirs.first;

@@ -15,7 +15,7 @@ void locate_uniform(const Axis& axis, double low, double high, Index first_cell,
   constexpr int kN = kLanes<double>;
   const double origin = axis.node(0), scale = 1 / axis.step(), period = axis.size();
   const V first = splat<double>(first_cell), last = splat<double>(last_cell);
-  if (Periodic) {  // Beyond this, rounding is a sizeable share of a cell.
+  if (Periodic) {  // Points so far out that rounding is a sizeable share of a cell count as outside.
     low = origin - 1e14 / scale;
     high = origin + 1e14 / scale;
   }
@@ -26,7 +26,7 @@ void locate_uniform(const Axis& axis, double low, double high, Index first_cell,
     V cell = floor_lanes(s);
     cell = cell > first ? cell : first;  // NaN takes this branch, which keeps the offset in bounds
     cell = cell < last ? cell : last;
-    using Bits = Vec<std::int64_t>;  // all of them set is a NaN
+    using Bits = Vec<std::int64_t>;  // a double with all bits set is a NaN
     const Bits t = reinterpret_cast<Bits>(s - cell) | (x < low) | (x > high);
     store(weights[0] + p, __builtin_convertvector(reinterpret_cast<V>(t), Vec<T, kN>));
     store(offset + p, load(offset + p) + cell * static_cast<double>(stride));
@@ -84,7 +84,7 @@ template <bool IsPlane, class T>
 template <class T, bool IsPlane, bool Many>
 void sample_block(const SplineSum<T>& terms, const double* const (&position)[3], Index count, T* result) {
   constexpr int kN = kLanes<T>;
-  const Spline<T>& spline = *terms.leader;
+  const Spline<T>& spline = *terms.reference;
   const typename Spline<T>::Layout& layout = spline.layout();
   const int size = Many ? terms.size : 1;
   alignas(64) double offset[kBlock + kAhead];
@@ -105,12 +105,13 @@ void sample_block(const SplineSum<T>& terms, const double* const (&position)[3],
            a == 2 ? layout.last_cell : axis.cells() - 1, strides[a], position[a], count, offset, weights[a]);
   }
 
-  // A beam meets new cache lines at the front of its stencil, so these are fetched some points ahead: the
-  // foremost row of each level for every point, and the next line along x of one row after another.
+  // Along a beam, the stencil enters new cache lines at its leading side, so these are prefetched kAhead
+  // points early. Each point fetches the leading row of every level, and the next line along x of one of the
+  // 16 rows.
   const Index front = 2 + (position[1][count - 1] > position[1][0] ? 3 * row : 0);
   const Index next_line = (position[0][count - 1] > position[0][0] ? 64 : -64) / Index{sizeof(T)};
-  Index turns[16];
-  for (int i = 0; i < 16; ++i) turns[i] = i % 4 * row + (IsPlane ? 0 : i / 4 * plane);
+  Index row_offsets[16];
+  for (int i = 0; i < 16; ++i) row_offsets[i] = i % 4 * row + (IsPlane ? 0 : i / 4 * plane);
   const Index back = std::max<Index>(count - 1 - kAhead, 0);
   for (Index p = 0; p < kAhead; ++p)
     offset[count + p] = offset[back + 1 + p] + (offset[count - 1] - offset[back]);
@@ -124,7 +125,7 @@ void sample_block(const SplineSum<T>& terms, const double* const (&position)[3],
         const Index ahead = whole(offset[p + kAhead]);
         for (int k = 0; k < (IsPlane ? 1 : 4); ++k) __builtin_prefetch(first + front + k * plane + ahead);
         if (!IsPlane || p % 4 == 0)
-          __builtin_prefetch(first + next_line + ahead + turns[IsPlane ? p / 4 % 4 : p & 15]);
+          __builtin_prefetch(first + next_line + ahead + row_offsets[IsPlane ? p / 4 % 4 : p & 15]);
       }
     }
 #pragma GCC unroll 16
@@ -163,13 +164,13 @@ void sample_points(const SplineSum<T>& terms, Index count, const double* x, cons
                    T* result) {
   constexpr Index kN = kLanes<T>;
   const auto block =
-      terms.leader->layout().is_plane ? sample_block<T, true, Many> : sample_block<T, false, Many>;
+      terms.reference->layout().is_plane ? sample_block<T, true, Many> : sample_block<T, false, Many>;
   const Index whole = count / kN * kN;
   for (Index p = 0; p < whole; p += kBlock) {
     block(terms, {x + p, y + p, z + p}, std::min(kBlock, whole - p), result + p);
   }
   if (whole == count) return;
-  // The last points fill a vector by repeating, so that a point's result does not depend on its place.
+  // The last vector is filled up with repeated points, so that a point's result does not depend on its index.
   double rest[3][kN];
   T values[kN];
   for (Index i = 0; i < kN; ++i) {

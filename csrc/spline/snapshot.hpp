@@ -53,7 +53,7 @@ using Points = std::array<View<const double, 1>, Count>;
 template <class T>
 void sample(const Spline<T>& spline, const Points<3>& points, T* result, const Execution& execution);
 
-// Writes u, v and w. A snapshot with no share at a point's time does not spoil the point with its gaps.
+// Writes u, v and w. A snapshot whose weight is 0 at a point's time is ignored there, gaps included.
 template <class T>
 void sample(const Interval<T>& interval, const Points<4>& points, const std::array<T*, 3>& wind,
             const Execution& execution);

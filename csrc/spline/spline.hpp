@@ -53,7 +53,7 @@ class Spline {
  private:
   bool fit_columns(View<const T, 3> values, double height, const Execution& execution);
   void fit_planes(const Execution& execution);
-  void spoil(Index i, Index j, Index k);
+  void mark_gap(Index i, Index j, Index k);
   Index planes() const { return layout_.is_plane ? 1 : layout_.last_cell - layout_.first_cell + 4; }
 
   std::shared_ptr<const SplineGrid> grid_;
@@ -62,7 +62,7 @@ class Spline {
   Layout layout_{};
 };
 
-// The arguments of one spline.
+// The arguments of Spline's constructor.
 template <class T>
 struct SplineData {
   std::shared_ptr<const SplineGrid> grid;
@@ -70,7 +70,7 @@ struct SplineData {
   double low, high;
 };
 
-// A plane cannot keep many threads busy, so planes are fitted side by side.
+// Fits several splines. One plane cannot keep many threads busy, so planes are fitted in parallel.
 template <class T>
 std::vector<std::shared_ptr<Spline<T>>> fit_splines(std::span<const SplineData<T>> data,
                                                     const Execution& execution);
@@ -80,11 +80,12 @@ template <class T>
 struct SplineSum {
   static constexpr int kMostTerms = 6;  // three components of two snapshots
 
-  // False if the sum is full, or if the spline does not lie like the first. It must outlive the sum.
+  // False if the sum is full, or if the spline has other nodes or heights than the first. It must outlive the
+  // sum.
   bool add(const Spline<T>& spline, T times);
   void sample(Index count, const double* x, const double* y, const double* z, T* result) const;
 
-  const Spline<T>* leader = nullptr;
+  const Spline<T>* reference = nullptr;
   int size = 0;
   T mean = 0;
   const T* first[kMostTerms] = {};

@@ -92,7 +92,7 @@ struct Line {
   const bool numbered = digits > 0 && digits < 10 && is_blank(*at);
   if (!numbered) at = begin;
   line.kind = Line::Kind::unreadable;
-  // Unrolled, each column has branches of its own, which predict its fixed number of digits.
+  // Unrolling gives each column its own branches, so the processor can predict its number of digits.
 #pragma GCC unroll 8
   for (int column = 0; column < kMostColumns; ++column) {
     const char* const before = at;

@@ -33,7 +33,7 @@ struct Parsed {
   bool has_width = false;
 };
 
-// The room that each array of Gates needs.
+// The number of elements that each array of Gates must hold.
 Index most_gates(std::string_view text);
 
 // Reads up to the end, or up to a line that holds `stop`. Any bytes are safe, as long as the text is followed

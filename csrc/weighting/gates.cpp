@@ -26,7 +26,7 @@ struct Stencil {
 };
 
 // A wide pulse is smooth enough for the trapezoidal rule, whose weights are its own values. Any other
-// weighting is integrated against the local polynomials through the samples, which is as accurate for
+// weighting is integrated against the local polynomials through the samples, which stays accurate at
 // edges and narrow peaks.
 Stencil discretise(const Weighting& weighting, double range, double origin, double spacing) {
   const auto [near, far] = weighting.support(range);
@@ -45,27 +45,27 @@ Stencil discretise(const Weighting& weighting, double range, double origin, doub
       const double at = centre + offset / spacing - stencil.first;
       const Index left = static_cast<Index>(at) - (kOrder / 2 - 1);
       for (int i = 0; i < kOrder; ++i) {
-        double above = weight, below = 1;
+        double numerator = weight, denominator = 1;
         for (int j = 0; j < kOrder; ++j) {
-          above *= j == i ? 1 : at - (left + j);
-          below *= j == i ? 1 : i - j;
+          numerator *= j == i ? 1 : at - (left + j);
+          denominator *= j == i ? 1 : i - j;
         }
-        weights[left + i] += above / below;
+        weights[left + i] += numerator / denominator;
       }
     });
   }
 
   const double sum = std::accumulate(weights.begin(), weights.end(), 0.0);
-  const auto counts = [&](double weight) { return std::abs(weight) > 1e-13 * sum; };
-  weights.erase(std::find_if(weights.rbegin(), weights.rend(), counts).base(), weights.end());
-  const auto begin = std::find_if(weights.begin(), weights.end(), counts);
+  const auto significant = [&](double weight) { return std::abs(weight) > 1e-13 * sum; };
+  weights.erase(std::find_if(weights.rbegin(), weights.rend(), significant).base(), weights.end());
+  const auto begin = std::find_if(weights.begin(), weights.end(), significant);
   stencil.first += begin - weights.begin();
   weights.erase(weights.begin(), begin);
   for (double& weight : weights) weight /= sum;
   return stencil;
 }
 
-void require_affordable(const Weighting& weighting, std::span<const double> ranges, double spacing) {
+void check_sample_count(const Weighting& weighting, std::span<const double> ranges, double spacing) {
   require(spacing > 0 && !ranges.empty(), "gates need ranges and a positive spacing");
   double count = 0;
   for (const double range : ranges) {
@@ -105,15 +105,17 @@ template <class T>
 void convolve_everywhere(const Stencil& stencil, View<const T, 2> profiles, double max_loss,
                          View<T, 2> result, const Execution& execution) {
   const std::vector<T> taps(stencil.weights.begin(), stencil.weights.end());
-  const Index rows = profiles.shape[0], n = profiles.shape[1], reach = std::ssize(taps);
+  const Index rows = profiles.shape[0], n = profiles.shape[1], tap_count = std::ssize(taps);
   const Index length = std::min<Index>(round_up(n, kFilterBlock), 2048), segments = ceil_div(n, length);
 
-  // What the ends lose is the same for every profile.
-  std::vector<double> before(reach + 1);
+  // The weight that falls beyond the ends is the same for every profile.
+  std::vector<double> before(tap_count + 1);
   std::partial_sum(stencil.weights.begin(), stencil.weights.end(), before.begin() + 1);
   const auto beyond_ends = [&](Index i) {
-    const auto tap = [&](Index sample) { return std::clamp<Index>(sample - i - stencil.first, 0, reach); };
-    return T(before[tap(0)] + (before[reach] - before[tap(n)]));
+    const auto tap = [&](Index sample) {
+      return std::clamp<Index>(sample - i - stencil.first, 0, tap_count);
+    };
+    return T(before[tap(0)] + (before[tap_count] - before[tap(n)]));
   };
   const auto end_factors = [&](Index begin, Index count, T* factors) {
     for (Index i = 0; i < count; ++i) factors[i] = renormalisation(beyond_ends(begin + i), max_loss);
@@ -121,9 +123,9 @@ void convolve_everywhere(const Stencil& stencil, View<const T, 2> profiles, doub
 
   const Index block = std::max<Index>(1, (1 << 17) / length), pieces = rows * segments;
   parallel_for(ceil_div(pieces, block), execution, [&](Index task, int) {
-    std::vector<T> samples(length + reach), factors(length);
+    std::vector<T> samples(length + tap_count), factors(length);
     const Buffer<T> sums(length);
-    Index factors_of = -1;
+    Index factors_begin = -1;
     for (Index piece = task * block; piece < std::min(pieces, (task + 1) * block); ++piece) {
       const Index row = piece % rows, begin = piece / rows * length, count = std::min(length, n - begin);
       const Index shift = begin + stencil.first, size = std::ssize(samples);
@@ -135,7 +137,7 @@ void convolve_everywhere(const Stencil& stencil, View<const T, 2> profiles, doub
       T* const out = &result(row, begin);
       const T* const upcoming = row + 1 < rows ? profile + profiles.stride[0] : profile + count;
       const auto filter = [&](T* to) {
-        LIDARCORE_DISPATCH(filter<T>)(taps.data(), reach, samples.data(), count, to, upcoming);
+        LIDARCORE_DISPATCH(filter<T>)(taps.data(), tap_count, samples.data(), count, to, upcoming);
       };
       const bool whole_blocks = count % kFilterBlock == 0;
       filter(whole_blocks ? out : sums.data());
@@ -147,8 +149,8 @@ void convolve_everywhere(const Stencil& stencil, View<const T, 2> profiles, doub
           out[i] *= renormalisation(sums[i] + beyond_ends(begin + i), max_loss);
       } else {
         // Only the gates near the ends lose anything.
-        const Index head = std::min(from, count), tail = std::clamp(to - reach + 1, head, count);
-        if (std::exchange(factors_of, begin) != begin) {
+        const Index head = std::min(from, count), tail = std::clamp(to - tap_count + 1, head, count);
+        if (std::exchange(factors_begin, begin) != begin) {
           end_factors(begin, head, factors.data());
           end_factors(begin + tail, count - tail, factors.data() + tail);
         }
@@ -164,7 +166,7 @@ void convolve_everywhere(const Stencil& stencil, View<const T, 2> profiles, doub
 template <class T>
 Gates<T>::Gates(const Weighting& weighting, std::span<const double> ranges, double origin, double spacing)
     : spacing_(spacing) {
-  require_affordable(weighting, ranges, spacing);
+  check_sample_count(weighting, ranges, spacing);
   std::vector<Index> used;
   for (const double range : ranges) {
     const Stencil stencil = discretise(weighting, range, origin, spacing);
@@ -210,7 +212,7 @@ void convolve(const Weighting& weighting, View<const T, 2> profiles, double star
   require(n > 0 && result.shape == std::array{profiles.shape[0], ranges.empty() ? n : std::ssize(ranges)},
           "the result's shape does not fit the profiles and ranges");
   if (ranges.empty() && !weighting.depends_on_range()) {
-    require_affordable(weighting, {&start, 1}, spacing);
+    check_sample_count(weighting, {&start, 1}, spacing);
     return convolve_everywhere(discretise(weighting, 0, 0, spacing), profiles, max_loss, result, execution);
   }
   std::vector<double> centres(ranges.begin(), ranges.end());

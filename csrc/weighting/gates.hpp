@@ -19,7 +19,8 @@ class Gates {
   // For samples at origin + i * spacing. Only those that some gate weighs are kept.
   Gates(const Weighting& weighting, std::span<const double> ranges, double origin, double spacing);
 
-  // For a field with detail down to `resolution`: samples as far apart as the weighting allows.
+  // For a field with detail down to `resolution`. The spacing lies between half of that and all of it, and is
+  // as wide as the weighting allows.
   static Gates resolving(const Weighting& weighting, std::span<const double> ranges, double resolution);
 
   Index size() const { return std::ssize(first_); }

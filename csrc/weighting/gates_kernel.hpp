@@ -13,7 +13,7 @@ void add_gates(Index count, const Index* first, const Index* start, const T* wei
   }
 }
 
-constexpr int kSums = 8;  // in registers, which hides the latency of the multiply-adds
+constexpr int kSums = 8;  // independent sums in registers, which hide the latency of the multiply-adds
 
 // Taps that lie a vector apart meet the same vectors of samples in neighbouring sums, so one load serves all.
 template <int Count, class T>
@@ -30,17 +30,19 @@ template <int Count, class T>
 }
 
 // result[i] = sum over j of taps[j] * samples[i + j], for `count` rounded up to kFilterBlock. Sixteen taps at
-// a time are summed by themselves, which rounds less than one long sum. Memory would be idle meanwhile, so
-// as many values are fetched from `upcoming`.
+// a time are summed by themselves, which rounds less than one long sum. The loop is bound by arithmetic,
+// so it also prefetches `count` values of the next profile, at `upcoming`.
 template <class T>
 void filter(const T* taps, Index tap_count, const T* samples, Index count, T* result, const T* upcoming) {
-  constexpr Index kN = kLanes<T>, kCombs = kN < 4 ? kN : 4;
+  constexpr Index kN = kLanes<T>, kOffsets = kN < 4 ? kN : 4;
+  // Each group of taps is kOffsets adjacent ones, each with up to three more a vector apart.
   static_assert(kFilterBlock % (kSums * kN) == 0);
   for (Index i = 0; i < count; i += kSums * kN) {
     for (Index line = 0; line < kSums * kN; line += 64 / sizeof(T)) __builtin_prefetch(upcoming + i + line);
-    for (Index first = 0; first < tap_count; first += (first + kCombs) % kN == 0 ? kCombs + 3 * kN : kCombs) {
+    for (Index first = 0; first < tap_count;
+         first += (first + kOffsets) % kN == 0 ? kOffsets + 3 * kN : kOffsets) {
       Vec<T> sums[kSums] = {};
-      for (Index j = first; j < first + kCombs && j < tap_count; ++j) {
+      for (Index j = first; j < first + kOffsets && j < tap_count; ++j) {
         if (j + 3 * kN < tap_count) {
           add_taps<4>(taps + j, samples + i + j, sums);
         } else if (j + 2 * kN < tap_count) {
@@ -60,7 +62,7 @@ void filter(const T* taps, Index tap_count, const T* samples, Index count, T* re
   }
 }
 
-// Copies samples with zero for each gap, and says whether there was one.
+// Copies samples with zero for each gap, and returns whether there was one.
 template <class T>
 bool copy_known(const T* from, Index count, T* to) {
   int gaps = 0;

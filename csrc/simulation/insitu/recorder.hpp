@@ -1,8 +1,8 @@
 // A virtual lidar inside a running model.
 //
-// The wind is linear in time between two steps, but the model holds only one. So each step adds at once all
-// that its wind contributes, to the interval before it and to the one after, and nothing of it is kept.
-// A ray's sums are linear too, so those of the subdomains add up to those of the whole.
+// The wind is interpolated linearly between two time steps, but the model holds only the current one. So each
+// step adds its wind's contribution to both the interval before it and the one after it, and keeps no wind.
+// A ray's sums are linear in the wind, so those of the subdomains add up to those of the whole grid.
 #pragma once
 
 #include <cstdint>
@@ -11,8 +11,8 @@
 #include <span>
 #include <vector>
 
+#include "simulation/insitu/beam_sampler.hpp"
 #include "simulation/insitu/order_error.hpp"
-#include "simulation/insitu/sight.hpp"
 
 namespace lidarcore::insitu {
 
@@ -39,11 +39,12 @@ class Recorder {
   double cycle() const { return timetable_.cycle(); }
   double start() const { return clock_.start; }
   // The time that the next step must have; NaN before the first.
-  double next_time() const { return clock_.due; }
-  // Tells lidars apart that differ in their grid, instrument or scan. It has 48 bits, so a double holds it.
+  double next_time() const { return clock_.next; }
+  // A hash of the grid, the instrument and the scan. It has 48 bits, so a double holds it.
   double fingerprint() const { return fingerprint_; }
 
-  // The wind at `time`. The next call must be at `time + step`; a step of 0 leaves that open.
+  // The wind at `time`. The next call must be at `time + step`; after a step of 0, a call at the same time
+  // can give the real one.
   template <class T>
   void step(double time, double step, const stencil::Wind<T>& wind, const Execution& execution);
 
@@ -51,7 +52,8 @@ class Recorder {
   Index ready() const { return complete_ - first_; }
   void require_ready(Index count) const;
 
-  // This subdomain's part of the oldest rays, on (ray, part_size): sums, weights and its number of cells.
+  // This subdomain's part of the oldest rays, on (ray, part_size): each gate's sum, each gate's weight, and
+  // the subdomain's number of cells.
   Index part_size() const { return 2 * gates() + 1; }
   void parts(View<double, 2> parts) const;
 
@@ -60,16 +62,16 @@ class Recorder {
   // Forgets the complete rays with numbers below `stop`, and returns how many of them were still held.
   Index discard(Index stop);
 
-  // The subdomains' states add up to the state that restore() takes, whatever the decomposition is by then.
-  // A state saved `standalone` is complete instead, and fits only this subdomain.
+  // restore() takes the sum of all subdomains' states, and the new run may divide the grid differently.
+  // A `standalone` state needs no sum, but fits only the same subdomain.
   Index state_size() const;
   void save(View<double, 1> state, bool standalone = false) const;
   void restore(View<const double, 1> state, bool standalone = false);
 
  private:
-  // In the model's seconds. The wind at `due` has yet to add its share of the interval since `last`.
+  // In the model's seconds. `last` is the time of the latest step, and `next` that of the coming one.
   struct Clock {
-    double start = kNaN<double>, last = kNaN<double>, due = kNaN<double>, step = 0;
+    double start = kNaN<double>, last = kNaN<double>, next = kNaN<double>, step = 0;
   };
 
   void require_no_step() const;
@@ -77,8 +79,8 @@ class Recorder {
 
   Settings settings_;
   Timetable timetable_;
-  Sight sight_;
-  Index limit_;  // the rays of the whole scan
+  BeamSampler sampler_;
+  Index ray_count_;  // the number of rays in the whole scan
   double fingerprint_;
   Clock clock_;
   Index first_ = 0, complete_ = 0;  // the oldest ray that is held, and the oldest that is not complete

@@ -74,17 +74,17 @@ void Domain::divide(int a) {
       continue;
     }
     const Index nodes = line.axis().size();
-    const double hair = Axis::kTolerance * line.axis().step();
-    const Index lowest = first == 0 && !periodic ? 0 : line.first_node(edge(first) + hair);
+    const double margin = Axis::kTolerance * line.axis().step();
+    const Index lowest = first == 0 && !periodic ? 0 : line.first_node(edge(first) + margin);
     const Index highest =
-        stop == size && !periodic ? nodes - 1 : line.first_node(edge(stop) - hair) + line.width() - 1;
+        stop == size && !periodic ? nodes - 1 : line.first_node(edge(stop) - margin) + line.width() - 1;
     const Index last = stop == size ? nodes - 1 : stop - 1;
     if (lowest < first - below || highest > last + above || highest - lowest + 1 < line.width())
       throw InputError("along " + axis_name(a) + " the stencil of " + component_name(c) +
                        " needs a halo of " +
                        std::to_string(std::max({first - lowest, highest - last, Index{2}})) +
                        " cells round this subdomain");
-    line.hold(lowest, highest, first - below);
+    line.set_local_nodes(lowest, highest, first - below);
   }
 }
 
@@ -96,7 +96,7 @@ double Domain::all_cells() const { return static_cast<double>(size_[0] * size_[1
 
 void Domain::check(int component, const std::array<Index, 3>& shape) const {
   for (int a = 0; a < 3; ++a) {
-    // A component on faces has a last node more. Some models give it to every subdomain.
+    // A component on faces has one more node at the end. Some models give it to every subdomain.
     const Index least = subdomain_.count[a] + subdomain_.halo_low[a] + subdomain_.halo_high[a];
     const Index most = least + axis(component, a).size() - size_[a];
     const Index expected = subdomain_.first[a] + subdomain_.count[a] == size_[a] ? most : least;
@@ -116,7 +116,7 @@ void Domain::sample(const Wind<T>& wind, View<const double, 2> points, View<doub
     for (Index i = task * kBlock; i < std::min(points.shape[0], (task + 1) * kBlock); ++i) {
       Point point{points(i, 0), points(i, 1), points(i, 2)};
       const bool finite = std::isfinite(point[0] + point[1] + point[2]);
-      const bool own = finite && claim(point);
+      const bool own = finite && wrap_if_owned(point);
       for (int c = 0; c < 3; ++c) {
         bool inside = own;
         for (int a = 0; a < 3; ++a)

@@ -1,8 +1,8 @@
 // A model's staggered grid, the part of it that one rank holds, and the local cubic stencil on its arrays.
 //
-// A point belongs to one subdomain for all three components. Subdomains meet at the lowest of the three nodes
-// of an index, so a component's own cell is that cell or the one before, and its stencil reaches at most two
-// nodes beyond the subdomain.
+// A point belongs to the same subdomain for all three components. The boundary at index i lies at the lowest
+// of u's, v's and w's node i. A point in cell i is thus in cell i or i - 1 of each component, and its stencil
+// reaches at most two nodes beyond the subdomain.
 #pragma once
 
 #include <array>
@@ -34,7 +34,8 @@ class Domain {
   const Axis& axis(int component, int axis) const { return lines_[3 * component + axis].axis(); }
   const Subdomain& subdomain() const { return subdomain_; }
 
-  // In the subdomain and in the grid. Where the components differ in size, the smallest counts.
+  // The number of cells in the subdomain and in the whole grid. Where the components differ in size, the
+  // smallest counts.
   double own_cells() const;
   double all_cells() const;
   bool is_whole() const { return subdomain_.count == size_; }
@@ -43,8 +44,8 @@ class Domain {
   // Throws unless a component's array has a shape, on (z, y, x), that fits.
   void check(int component, const std::array<Index, 3>& shape) const;
 
-  // Wraps a finite point round the periodic axes, and says whether it is this subdomain's.
-  bool claim(Point& point) const {
+  // Wraps a finite point round the periodic axes, and returns whether it lies in this subdomain.
+  bool wrap_if_owned(Point& point) const {
     for (int a = 0; a < 3; ++a) {
       double& x = point[a];
       if (period_[a] > 0 && (x < origin_[a] || x >= origin_[a] + period_[a])) {
@@ -56,7 +57,7 @@ class Domain {
     return true;
   }
 
-  // At a claimed point, from a checked array.
+  // Interpolates at a point that wrap_if_owned() has accepted, in an array that check() has accepted.
   template <class T>
   double value(int component, const View<const T, 3>& array, const Point& point) const {
     const Line* const lines = &lines_[3 * component];

@@ -20,15 +20,15 @@ class Line {
  public:
   Line(std::span<const double> nodes, bool periodic)
       : axis_(nodes, periodic), width_(periodic ? 4 : std::min<Index>(axis_.size(), 4)) {
-    if (!periodic) hold(0, axis_.size() - 1, 0);
+    if (!periodic) set_local_nodes(0, axis_.size() - 1, 0);
   }
 
   const Axis& axis() const { return axis_; }
   Index width() const { return width_; }
 
-  // The array has the nodes from `lowest` to `highest`, and its element 0 is node `origin`. Until this is
-  // said, a periodic line wraps round an array of all its nodes.
-  void hold(Index lowest, Index highest, Index origin) {
+  // The array has the nodes from `lowest` to `highest`, and its element 0 is node `origin`. Unless this is
+  // called, a periodic line wraps round an array of all its nodes.
+  void set_local_nodes(Index lowest, Index highest, Index origin) {
     lowest_ = lowest;
     highest_ = highest;
     origin_ = origin;
@@ -36,8 +36,8 @@ class Line {
   }
   void skip_halo(Index cells) { origin_ = -cells; }
 
-  // The stencil's first node. It is centred, but one-sided at an end. A periodic line counts on beyond its
-  // ends.
+  // The stencil's first node. It is centred, but one-sided at an end. On a periodic line the index is not
+  // wrapped, and may lie beyond the ends.
   Index first_node(double x) const {
     if (axis_.periodic()) return static_cast<Index>(std::floor(in_steps(x))) - 1;
     const double cell = axis_.uniform() ? std::floor(in_steps(x)) : static_cast<double>(axis_.locate(x).cell);
@@ -62,13 +62,13 @@ class Line {
       return taps;
     }
     for (int i = 0; i < width_; ++i) {
-      double above = 1, below = 1;
+      double numerator = 1, denominator = 1;
       for (int j = 0; j < width_; ++j) {
         if (j == i) continue;
-        above *= x - axis_.node(first + j);
-        below *= axis_.node(first + i) - axis_.node(first + j);
+        numerator *= x - axis_.node(first + j);
+        denominator *= axis_.node(first + i) - axis_.node(first + j);
       }
-      taps.weight[i] = above / below;
+      taps.weight[i] = numerator / denominator;
     }
     return taps;
   }

@@ -1,12 +1,12 @@
-// The threads that linger between parallel steps. Only Python asks for them, so the C interface cannot test
-// them.
+// The pool's threads, which wait between parallel steps. Only Python asks for them, so the C interface cannot
+// test them.
 #include <atomic>
 #include <chrono>
 #include <cstdio>
 #include <thread>
 #include <vector>
 
-#include "base/pool.hpp"
+#include "base/reuse.hpp"
 #include "base/threads.hpp"
 
 namespace {
@@ -25,7 +25,7 @@ int wrong_steps(int threads) {
     int done = 0;
     for (const int share : by_worker) done += share;
     wrong += done != count || visits != std::vector<int>(count, 1) ? 1 : 0;
-    // Pauses about as long as a helper waits, so that some offers meet one that is leaving.
+    // Pauses about as long as an idle worker waits, so that some offers meet one that is leaving.
     if (step % 10 == 0) std::this_thread::sleep_for(std::chrono::microseconds(1500 + 3 * step));
   }
   return wrong;
