@@ -145,11 +145,13 @@ def simulate_files(
             store.fill(threads, client, progress)
         for number, (name, path) in enumerate(zip(setup.names, filter(None, outputs), strict=True)):
             saw_wind = store.write(number, path, {"lidar_name": name, "configuration": setup.text})
-            flight = plan.flights[number]
-            stride = _stride(flight.count * flight.lidar.ranges.size)
+            measurement = plan.measurements[number]
+            stride = _stride(measurement.count * measurement.lidar.ranges.size)
             sample = store.sample(number, stride)
             _draw(sample, figures[number])
-            files.append(SimulatedFile(name, path, figures[number], flight.count, stride, sample, saw_wind))
+            files.append(
+                SimulatedFile(name, path, figures[number], measurement.count, stride, sample, saw_wind)
+            )
     return files
 
 

@@ -22,7 +22,7 @@ class Arrays:
         return self.wind[component][step, levels]
 
 
-def _each_component(name: str, nodes: Any) -> Sequence[ArrayLike]:
+def nodes_by_component(name: str, nodes: Any) -> Sequence[ArrayLike]:
     if isinstance(nodes, tuple | list) and nodes and all(np.ndim(part) == 1 for part in nodes):
         if len(nodes) != 3:
             raise InputError(f"{name} must be one array, or three: one each for u, v and w")
@@ -49,7 +49,7 @@ def arrange(
 ) -> tuple[list[Grid], Arrays]:
     """Each component's grid, and views of the arrays on (time, z, y, x) with ascending coordinates."""
     grids, arrays = [], []
-    nodes = (_each_component(name, axis) for name, axis in (("x", x), ("y", y), ("z", z)))
+    nodes = (nodes_by_component(name, axis) for name, axis in (("x", x), ("y", y), ("z", z)))
     for name, given, own_x, own_y, own_z in zip(COMPONENTS, wind, *nodes, strict=True):
         values = checks.floats(name, given, None)
         if values.ndim not in (3, 4) or values.size == 0:

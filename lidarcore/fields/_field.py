@@ -22,7 +22,7 @@ from ._snapshots import COMPONENTS, Layer, Snapshot, Snapshots
 from ._spline import flat_points
 
 Advection: TypeAlias = str | Sequence[float] | None
-TIME_TOLERANCE = 1e-6  # seconds: times pass through text and float32
+TIME_TOLERANCE = 1e-6  # in seconds; times may have been rounded in text or float32
 _KEPT_SNAPSHOTS = 2
 _LEVEL_BLOCK = 8
 
@@ -72,7 +72,7 @@ class Field:
         The azimuth in degrees at which the grid's y axis points. `grids` and `read` follow the grid's axes;
         all else is east and north of the grid's point (0, 0).
     source
-        Where the field comes from, for the record in results.
+        Where the field comes from, which results record.
     files
         The files that `read` depends on, so that a resumed run can tell whether they have changed.
     """
@@ -289,13 +289,13 @@ class Field:
         return np.clip(seconds, first, last)
 
     def _to_grid(self, east: Any, north: Any) -> tuple[Any, Any]:
-        return _turn(east, north, self.rotation)
+        return _rotate(east, north, self.rotation)
 
     def _from_grid(self, x: Any, y: Any) -> tuple[Any, Any]:
-        return _turn(x, y, -self.rotation)
+        return _rotate(x, y, -self.rotation)
 
     def _layer_around(self, heights: Floats) -> Layer:
-        """Whole blocks of levels, so that the next call is likely to find its splines ready."""
+        """The heights' span, widened to whole blocks of levels so that later calls can reuse splines."""
         if "z" in self.periodic or heights.size == 0:
             return Layer(-math.inf, math.inf)
         edges = np.concatenate([[-math.inf], self.grids[0].z[_LEVEL_BLOCK::_LEVEL_BLOCK], [math.inf]])
@@ -329,7 +329,7 @@ class Field:
         return "\n".join(lines)
 
 
-def _turn(east: Any, north: Any, azimuth: float) -> tuple[Any, Any]:
+def _rotate(east: Any, north: Any, azimuth: float) -> tuple[Any, Any]:
     """A vector's components along axes whose y points at `azimuth`."""
     if azimuth == 0:
         return east, north

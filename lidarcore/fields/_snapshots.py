@@ -1,4 +1,4 @@
-"""Splines of one time step, from only the levels that some heights need."""
+"""Splines of one time step, fitted to only the levels that the sampled heights need."""
 
 import dataclasses
 import math
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 Snapshot: TypeAlias = core.Snapshot32 | core.Snapshot64
 COMPONENTS = ("u", "v", "w")
 
-# A level's influence falls by 2 + √3 for each level in between: this many leave rounding alone.
+# A level's influence on the spline falls by a factor of 2 + √3 with each level in between. Beyond this many
+# levels it is lost in rounding.
 _MARGIN = {np.dtype(np.float32): 10, np.dtype(np.float64): 22}
 
 
@@ -42,8 +43,8 @@ class Layer:
 class _Fit(NamedTuple):
     layer: Layer
     component: int
-    run: int
-    part: slice  # of the run's levels
+    run: int  # the index in `Snapshots.runs`
+    part: slice  # the levels within that run
     grid: core.Grid
 
 

@@ -13,18 +13,19 @@ from .._base.errors import InputError
 # The core's `Mode`: the wind amplitude * cos(wavenumber . x - frequency * t + phase).
 MODE = np.dtype([("wavenumber", "f8", 3), ("amplitude", "f8", 3), ("frequency", "f8"), ("phase", "f8")])
 
-# Of E(k) = C ε^(2/3) k^(-5/3), for the structure function 2 (ε r)^(2/3) that the retrievals assume.
+# The C in E(k) = C ε^(2/3) k^(-5/3) that gives the structure function 2 (ε r)^(2/3) of the retrievals.
 _KOLMOGOROV = 110 / (27 * math.gamma(1 / 3))
-_SPAN = 0.1, 1e5  # of k l; it holds all but 0.05 % of the energy
+_SPAN = 0.1, 1e5  # the range of k l, which holds all but 0.05 % of the energy
 _UNSTEADINESS = 0.5  # the spread of a wave's own frequency, in turnover rates of its eddies
-_EVEN_SEQUENCE = 1.2207440846057596 ** -np.arange(1.0, 4)  # its multiples fill the unit cube evenly
+# Its multiples, modulo 1, are a low-discrepancy sequence in the unit cube.
+_QUASI_RANDOM_STEP = 1.2207440846057596 ** -np.arange(1.0, 4)
 
 
 @dataclasses.dataclass(frozen=True)
 class Subgrid:
     """Isotropic turbulence with the energy spectrum ``1.52 ε^(2/3) k^(-5/3) (1 - exp(-1.9 (k l)²))³``.
 
-    That is what a field lacks of the inertial range if its spectra along lines fall off as ``exp(-(k l)⁴)``.
+    This is the missing part of the inertial range if the field's 1-D spectra fall off as ``exp(-(k l)⁴)``.
 
     Parameters
     ----------
@@ -37,7 +38,7 @@ class Subgrid:
         The (u, v) in m/s that carries the eddies. Unless given it is the field's `advection` if that is a
         wind, and else the mean wind at the start, at the mean height of the beams.
     modes
-        The number of waves. The time taken is in proportion.
+        The number of waves. The run time is proportional to it.
     seed
         All lidars of a simulation see the same eddies.
     """
@@ -65,8 +66,8 @@ class Subgrid:
 
     def _waves(self, resolution: float, wind: Sequence[float]) -> NDArray[np.void]:
         random = np.random.default_rng(self.seed)
-        # Each wave stands for a shell. They are spaced as the root of the energy in ln k: by the energy
-        # itself the small eddies would get too few.
+        # Each wave stands for a shell of wavenumbers. The number of shells per unit of ln k follows the
+        # square root of the energy, since the energy itself would leave too few for the small eddies.
         log_k = np.log(np.geomspace(*_SPAN, 4001))
         density = np.exp(-2 / 3 * log_k) * -(np.expm1(-1.9 * np.exp(2 * log_k)) ** 3)
         energy, rank = (np.append(0, np.cumsum(f[1:] + f[:-1])) for f in (density, np.sqrt(density)))
@@ -77,18 +78,20 @@ class Subgrid:
         k = np.exp(np.interp(number + random.random(self.modes), rank, log_k)) / resolution
 
         # Evenly spread directions keep even a narrow band of waves isotropic.
-        height, around, twist = ((random.random(3) + number[:, None] * _EVEN_SEQUENCE) % 1).T
+        height, around, twist = ((random.random(3) + number[:, None] * _QUASI_RANDOM_STEP) % 1).T
         up, around, twist = 2 * height - 1, 2 * np.pi * around, np.pi * twist
         level = np.sqrt(1 - up**2)
         along = np.stack([level * np.cos(around), level * np.sin(around), up])
         across = np.stack([-np.sin(around), np.cos(around), 0 * up])
-        swing = np.cos(twist) * across + np.sin(twist) * np.cross(along, across, axis=0)
+        polarisation = np.cos(twist) * across + np.sin(twist) * np.cross(along, across, axis=0)
 
         waves = np.empty(self.modes, MODE)
         waves["wavenumber"] = (k * along).T
-        waves["amplitude"] = (2 * np.sqrt(shells) * swing).T  # a wave's kinetic energy is amplitude² / 4
+        waves["amplitude"] = (
+            2 * np.sqrt(shells) * polarisation
+        ).T  # a wave's kinetic energy is amplitude² / 4
         turnover = np.cbrt(self.dissipation_rate * k**2)
-        carried = k * (along[0] * wind[0] + along[1] * wind[1])
-        waves["frequency"] = carried + _UNSTEADINESS * turnover * random.standard_normal(self.modes)
+        advective = k * (along[0] * wind[0] + along[1] * wind[1])
+        waves["frequency"] = advective + _UNSTEADINESS * turnover * random.standard_normal(self.modes)
         waves["phase"] = 2 * np.pi * random.random(self.modes)
         return waves

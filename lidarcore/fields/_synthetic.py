@@ -45,7 +45,7 @@ def _density(kz: Floats, ky: Floats, kx: Floats) -> tuple[Floats, Floats]:
 
 
 def _cell_rule(k: Floats, width: float) -> list[tuple[Floats, Floats]]:
-    """Nodes and weights that average an even function over the cell about each k, crowded at its peak."""
+    """Nodes and weights that average an even function over each k's cell. They are densest near k = 0."""
     low, high = np.maximum(np.abs(k) - width / 2, 0), np.abs(k) + width / 2
     begin, half = np.arcsinh(low), (np.arcsinh(high) - np.arcsinh(low)) / 2
     rule = []

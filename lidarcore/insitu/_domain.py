@@ -10,7 +10,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._core import insitu as core
-from ..fields._arrays import _each_component
+from ..fields._arrays import nodes_by_component
 from ..fields._grid import AXES, Grid, periodic_axes
 from ..fields._spline import flat_points
 
@@ -39,7 +39,7 @@ class Domain:
         The cells that the arrays have beyond each side of the subdomain, along x, y and z. An axis that is
         divided needs 2, corners included; along any other they are not read.
     halo_high
-        Those beyond the upper sides, if they differ.
+        The halo beyond the upper sides, if it differs from `halo`.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Domain:
         halo_high: Sequence[int] | None = None,
     ) -> None:
         grids = map(
-            Grid, *(_each_component(name, nodes) for name, nodes in zip(AXES, (x, y, z), strict=True))
+            Grid, *(nodes_by_component(name, nodes) for name, nodes in zip(AXES, (x, y, z), strict=True))
         )
         self._periodic = periodic_axes(periodic)
         below = _along_axes("halo", halo, 0)

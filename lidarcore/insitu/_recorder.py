@@ -136,7 +136,7 @@ class Recorder:
     def collect(self, parts: ArrayLike | None = None) -> xr.Dataset | None:
         """The Rays that are ready, which the lidar then forgets; None if there are none.
 
-        In a divided grid every subdomain must call this, with the sum of the `parts` of all.
+        In a divided grid every subdomain must call this, with the sum of all subdomains' `parts`.
         """
         summed = None if parts is None else checks.floats("parts", parts)
         with self._lock:
@@ -151,12 +151,12 @@ class Recorder:
         return dataset
 
     def save(self) -> Floats:
-        """The state, for a restart. In a divided grid, the sum of all subdomains' is what `restore` takes."""
+        """The state, for a restart. In a divided grid, `restore` takes the sum of all subdomains' states."""
         with self._lock:
             return self._native.save(standalone=False)
 
     def restore(self, state: ArrayLike) -> None:
-        """Goes on from a saved state, before the first step. The grid may be divided in another way."""
+        """Resumes from a saved state, before the first step. The grid may be divided in another way."""
         values = checks.floats("state", state)
         with self._lock:
             self._native.restore(values, standalone=False)

@@ -11,14 +11,14 @@ from .._base.checks import Progress
 from .._base.errors import DataWarning, InputError
 from ..fields import Field
 from ..fields._field import TIME_TOLERANCE
-from ..fields._resolution import _SPLINE, resolution
+from ..fields._resolution import SPLINE_CUTOFF, resolution
 from ..instrument import Lidar
 from ..scans import Scan
 from ._domain import Domain
 from ._recorder import Recorder
 
-# As `_SPLINE`: between the nodes the stencil keeps 0.861 of the power of a wave of four cells.
-_STENCIL = 0.396 * 0.6**0.25
+# Derived like SPLINE_CUTOFF: between the nodes the stencil keeps 0.861 of the power of a wave of four cells.
+_STENCIL_CUTOFF = 0.396 * 0.6**0.25
 
 
 def simulate(
@@ -62,7 +62,7 @@ def simulate(
         first = int(np.searchsorted(field.time, begin, "right")) - 1
         last = min(int(np.searchsorted(field.time, begin + (scan.duration or left))), field.time.size - 1)
         steps, times = list(range(first, last + 1)), field.time[first : last + 1].tolist()
-    # The last snapshot holds a moment longer, for a last ray that the rounding of the times would cut short.
+    # The last snapshot is held a moment longer, so that rounded times do not cut the last ray short.
     times.append(times[-1] + TIME_TOLERANCE)
 
     for number, (time, dt) in enumerate(zip(times, np.diff(times, append=times[-1]), strict=True)):
@@ -87,12 +87,12 @@ def simulate(
 
 
 def _resolution(field: Field, lidar: Lidar, rays: xr.Dataset, step: int) -> float:
-    """The field's, with the stencil's damping in place of the spline's."""
+    """The field's resolution, with the stencil's damping in place of the spline's."""
     grid, elevation = field.grids[0], rays["elevation"].values
-    rises = np.sin(np.radians([elevation.min(), elevation.max()]))
-    heights = np.clip(lidar.position[2] + np.outer(rises, lidar.ranges[[0, -1]]), *grid.z[[0, -1]])
+    elevation_sines = np.sin(np.radians([elevation.min(), elevation.max()]))
+    heights = np.clip(lidar.position[2] + np.outer(elevation_sines, lidar.ranges[[0, -1]]), *grid.z[[0, -1]])
     length = resolution(field, (heights.min() + heights.max()) / 2, step)
     if length == 0:
         return 0.0
     spacing = np.exp(np.mean([np.log(np.diff(nodes).mean()) for nodes in (grid.x, grid.y) if nodes.size > 1]))
-    return float((length**4 + (_STENCIL**4 - _SPLINE**4) * spacing**4) ** 0.25)
+    return float((length**4 + (_STENCIL_CUTOFF**4 - SPLINE_CUTOFF**4) * spacing**4) ** 0.25)

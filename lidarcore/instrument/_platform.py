@@ -13,7 +13,7 @@ from .._base import checks
 from .._base.checks import Duration, Floats
 from .._base.errors import InputError
 
-FREEDOMS = ("x", "y", "z", "roll", "pitch", "heading")
+DEGREES_OF_FREEDOM = ("x", "y", "z", "roll", "pitch", "heading")
 _WAVE_SAMPLES = 64  # straight lines between them miss a sine by 0.12 % of its amplitude
 
 
@@ -35,8 +35,9 @@ class Platform:
     repeat
         Whether the motion starts again at the last `time`, where it must be as at the first.
     corrected
-        Whether the lidar knows its motion. It then records each ray's direction over the ground, and takes
-        its own velocity out of the radial one. Otherwise it records the scan's angles and what it measures.
+        Whether the lidar corrects for its motion. It then records each ray's direction over the ground,
+        and takes its own velocity out of the radial one. Otherwise it records the scan's angles and what it
+        measures.
     """
 
     time: Floats
@@ -62,12 +63,12 @@ class Platform:
     ) -> None:
         times = checks.vector("time", 0.0 if time is None else time, increasing=True)
         track = np.empty((6, times.size))
-        for row, name, given in zip(track, FREEDOMS, (x, y, z, roll, pitch, heading), strict=True):
+        for row, name, given in zip(track, DEGREES_OF_FREEDOM, (x, y, z, roll, pitch, heading), strict=True):
             values = checks.vector(name, given)
             if values.size not in (1, times.size):
                 raise InputError(f"{name} has {values.size} values, so time needs as many")
             row[:] = values
-        track[3:] = np.unwrap(track[3:], period=360)  # 359° to 1° is a short way
+        track[3:] = np.unwrap(track[3:], period=360)  # from 359° to 1° is 2°
         track.flags.writeable = False
         steady = checks.vector("velocity", velocity)
         if steady.size != 3:
@@ -132,12 +133,12 @@ class Platform:
                 f"but the scan from 0 to {duration:g} s"
             )
 
-    def _within(self, time: Floats) -> Floats:
+    def _wrap_time(self, time: Floats) -> Floats:
         return time if self._period is None else self.time[0] + (time - self.time[0]) % self._period
 
-    def _state(self, time: Floats) -> list[Floats]:
-        """Each of `FREEDOMS` at these times."""
-        within = self._within(time)
+    def _pose(self, time: Floats) -> list[Floats]:
+        """Each of `DEGREES_OF_FREEDOM` at these times."""
+        within = self._wrap_time(time)
         state = [np.interp(within, self.time, row) for row in self.track]
         return [
             *(place + speed * time for place, speed in zip(state, self.velocity, strict=False)),
@@ -145,10 +146,10 @@ class Platform:
         ]
 
     def _velocity(self, time: Floats) -> Floats:
-        """On (time, 3)."""
+        """The velocity towards east, north and up, on (time, 3)."""
         if self.time.size == 1:
             return np.broadcast_to(self.velocity, (time.size, 3))
-        after = np.searchsorted(self.time, self._within(time), "right").clip(1, self.time.size - 1)
+        after = np.searchsorted(self.time, self._wrap_time(time), "right").clip(1, self.time.size - 1)
         moved = self.track[:3, after] - self.track[:3, after - 1]
         return (moved / (self.time[after] - self.time[after - 1])).T + self.velocity
 
@@ -160,25 +161,27 @@ class Platform:
         return self.track[2].min() + min(climb, 0), self.track[2].max() + max(climb, 0)
 
     def _tilt(self) -> float:
-        """The deck never slopes by more degrees."""
+        """An upper bound on the deck's slope, in degrees."""
         return math.hypot(*np.abs(self.track[3:5]).max(axis=1))
 
     def _over_ground(self, time: Floats, azimuth: Floats, elevation: Floats) -> tuple[Floats, Floats]:
         """The azimuth and elevation of beams that have these angles on board."""
-        roll, pitch, heading = self._state(time)[3:]
+        roll, pitch, heading = self._pose(time)[3:]
         across, ahead = sindg(azimuth) * cosdg(elevation), cosdg(azimuth) * cosdg(elevation)
-        up, across = _turned(sindg(elevation), across, roll)
-        ahead, up = _turned(ahead, up, pitch)
+        up, across = _rotate(sindg(elevation), across, roll)
+        ahead, up = _rotate(ahead, up, pitch)
         level = np.hypot(across, ahead)
         bearing = np.where(level > 0, np.degrees(np.arctan2(across, ahead)), azimuth)
         return bearing + heading, np.degrees(np.arctan2(up, level))
 
     def _settings(self) -> dict[str, Any]:
-        """For the record, which a measured track would swamp."""
-        extremes = {name: [row.min(), row.max()] for name, row in zip(FREEDOMS, self.track, strict=True)}
+        """A summary for the result's attributes, since a measured track is too long for them."""
+        extremes = {
+            name: [row.min(), row.max()] for name, row in zip(DEGREES_OF_FREEDOM, self.track, strict=True)
+        }
         kept = {"velocity": self.velocity, "repeat": self.repeat, "corrected": self.corrected}
         return {"time": self.time[[0, -1]], "extremes": extremes} | kept
 
 
-def _turned(first: Floats, second: Floats, angle: Floats) -> tuple[Floats, Floats]:
+def _rotate(first: Floats, second: Floats, angle: Floats) -> tuple[Floats, Floats]:
     return first * cosdg(angle) - second * sindg(angle), first * sindg(angle) + second * cosdg(angle)

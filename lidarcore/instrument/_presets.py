@@ -1,4 +1,4 @@
-"""Published pulses of instruments, whose own files do not record them."""
+"""Published pulse lengths of instruments whose files do not record them."""
 
 import dataclasses
 import types

@@ -11,7 +11,7 @@ from scipy import special
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
-from ._random import ESTIMATE, OUTLIER, Dice
+from ._random import ESTIMATE, OUTLIER, RandomStreams
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -86,18 +86,18 @@ class Receiver:
             - 20 / math.log(10) * self.extinction * (r - self.reference_range)
         )
 
-    def _terms(self, snr: ArrayLike, accumulation_time: float) -> tuple[Floats, float]:
+    def _peak_and_samples(self, snr: ArrayLike, accumulation_time: float) -> tuple[Floats, float]:
         """The spectrum's peak over the noise floor, on a new last axis, and the samples in a ray."""
         peak = 10 ** (checks.floats("snr", snr).clip(-200, 100)[..., None] / 10) * self._channels
         pulses = max(self.pulse_rate * checks.positive("accumulation_time", accumulation_time), 1)
         return peak, pulses * self.samples
 
     def precision(self, snr: ArrayLike, accumulation_time: float) -> Floats:
-        """The standard deviation in m/s of the estimates that are no outliers, at `snr` in dB.
+        """The standard deviation in m/s of the estimates that are not outliers, at `snr` in dB.
 
         It is the Cramér-Rao bound for a Gaussian spectrum in white noise, and at most the Nyquist velocity.
         """
-        peak, samples = self._terms(snr, accumulation_time)
+        peak, samples = self._peak_and_samples(snr, accumulation_time)
         x, step = np.linspace(0, 10, 101, retstep=True)  # in spectral widths
         signal = peak * np.exp(-(x**2) / 2)
         integral = step * ((x * signal / (1 + signal)) ** 2).sum(axis=-1)
@@ -110,22 +110,24 @@ class Receiver:
         The band is taken as channels as wide as the signal. An estimate is lost when the power accumulated in
         one of the others exceeds that in the signal's.
         """
-        peak, samples = self._terms(snr, accumulation_time)
+        peak, samples = self._peak_and_samples(snr, accumulation_time)
         channels = self._channels
         shape = max(samples / channels, 1)  # of the gamma distribution of a channel's power
         score = np.linspace(-7, 7, 113)
         weights = np.exp(-(score**2) / 2)
         power = (1 + peak) * special.gammaincinv(shape, special.ndtr(score))
         beaten = 1 - special.gammainc(shape, power) ** (channels - 1)
-        # Noise alone picks the right channel now and then.
+        # Pure noise peaks in the signal's channel once in `channels` times, and is an outlier then too.
         return np.minimum((beaten * weights).sum(axis=-1) / weights.sum() * channels / (channels - 1), 1)
 
-    def _estimate(self, velocity: Floats, precision: Floats, outliers: Floats, dice: Dice) -> None:
+    def _add_errors(
+        self, velocity: Floats, precision: Floats, outliers: Floats, random: RandomStreams
+    ) -> None:
         """Adds noise and outliers in place. Gaps stay gaps."""
-        velocity += precision * dice.normal(ESTIMATE, precision.size)
-        chance = dice.uniform(OUTLIER, outliers.size)
+        velocity += precision * random.normal(ESTIMATE, precision.size)
+        chance = random.uniform(OUTLIER, outliers.size)
         rays, gates = np.nonzero((chance < outliers) & ~np.isnan(velocity))
-        # Below its threshold, the number that chose an outlier is uniform again.
+        # Where `chance` chose an outlier, chance / outliers is uniform again, and gives its velocity.
         velocity[rays, gates] = self.nyquist_velocity * (2 * chance[rays, gates] / outliers[gates] - 1)
 
     def _fold(self, velocity: Floats) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._base import checks
 from .._base.checks import Floats
-from ._random import JITTER, Dice
+from ._random import JITTER, RandomStreams
 
-_WIDEST = 6  # standard deviations of jitter: the levels that are read must hold every beam
+_JITTER_LIMIT = 6  # standard deviations; jitter is clipped so that every beam stays within the levels read
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -43,14 +43,14 @@ class Scanner:
             jitter=checks.number("jitter", self.jitter, 0, 10),
         )
 
-    def _errors(self, dice: Dice) -> Floats:
-        """On (ray, 2): in azimuth and in elevation."""
+    def _errors(self, random: RandomStreams) -> Floats:
+        """The pointing errors in azimuth and elevation, on (ray, 2)."""
         offsets = np.array([self.azimuth_offset, self.elevation_offset])
         if not self.jitter:
-            return np.broadcast_to(offsets, (dice.stop - dice.first, 2))
-        return offsets + self.jitter * dice.normal(JITTER, 2).clip(-_WIDEST, _WIDEST)
+            return np.broadcast_to(offsets, (random.stop - random.first, 2))
+        return offsets + self.jitter * random.normal(JITTER, 2).clip(-_JITTER_LIMIT, _JITTER_LIMIT)
 
     def _elevations(self, low: float, high: float) -> tuple[float, float]:
         """The bounds of the true elevation, from those of the recorded one."""
-        spread = _WIDEST * self.jitter
+        spread = _JITTER_LIMIT * self.jitter
         return low + self.elevation_offset - spread, high + self.elevation_offset + spread

@@ -205,7 +205,7 @@ class Tabulated(Weighting):
             offsets=tuple(checks.vector("offsets", offsets, increasing=True).tolist()),
             weights=tuple(checks.vector("weights", weights).tolist()),
         )
-        self._native()  # refuses a table that is no weighting
+        self._native()  # refuses an invalid table
 
     def _native(self) -> core.Weighting:
         return core.Weighting.tabulated(self.offsets, self.weights)

@@ -14,7 +14,7 @@ from .._base.errors import InputError
 from .._forms.plane import Frame, finish_plane
 from ..instrument import Lidar
 from ..scans import Scan
-from ..scans._schedule import Pace
+from ..scans._schedule import Timing
 from ..wind._dual_doppler import dual_doppler
 from ._eddies import EddyVariances, Waves, eddy_variances
 from ._samples import Samples, checked_pairs, empty_rays, noise_variance, samples_of
@@ -94,7 +94,7 @@ def error_budget(
     velocity_bias = checks.number("velocity_bias", velocity_bias, 0)
     checks.choice("reference", reference, ("cell", "point"))
     if interval is None:
-        cycles = [scan._timetable(Pace.of(lidar)).cycle for lidar, scan in pairs]
+        cycles = [scan._timetable(Timing.of(lidar)).cycle for lidar, scan in pairs]
         interval = max(cycles) * (1 if math.isclose(min(cycles), max(cycles), rel_tol=1e-3) else 2)
     length = checks.seconds("interval", interval)
 

@@ -15,7 +15,7 @@ from .._forms.plane import Frame
 from .._forms.rays import make_rays
 from ..instrument import Lidar
 from ..scans import Scan
-from ..scans._schedule import Pace
+from ..scans._schedule import Timing
 from ..wind._beams import Beams
 from ..wind._cells import MAX_TILT
 
@@ -49,7 +49,7 @@ def empty_rays(lidar: Lidar, scan: Scan, duration: float) -> xr.Dataset:
         )
     if lidar.platform is not None:
         raise InputError("a budget is for lidars that stand still; simulate one that has a platform")
-    table = scan._timetable(Pace.of(lidar))
+    table = scan._timetable(Timing.of(lidar))
     if table.count(duration) == 0:
         raise InputError(f"the interval is {duration / 2:g} s, but one ray takes {1 / lidar.rate:g} s")
     schedule = table.rays(np.arange(table.count(duration)))

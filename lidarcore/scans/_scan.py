@@ -6,8 +6,8 @@ import dataclasses
 import numpy as np
 
 from .._base.errors import InputError
-from ._schedule import Pace
-from ._timetable import InTurn, Stepping, Sweeping, Timetable
+from ._schedule import Timing
+from ._timetable import Sequencing, Stepping, Sweeping, Timetable
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Scan(abc.ABC):
     duration: float | None
 
     @abc.abstractmethod
-    def _timetable(self, pace: Pace) -> Timetable: ...
+    def _timetable(self, timing: Timing) -> Timetable: ...
 
     def _member_types(self) -> list[str]:
         return [self.scan_type]
@@ -32,9 +32,9 @@ class Steps(Scan):
     elevation: tuple[float, ...]
     dwell: float | None
 
-    def _timetable(self, pace: Pace) -> Timetable:
-        dwell = 1 / pace.rate if self.dwell is None else self.dwell
-        return Stepping(pace, np.array(self.azimuth), np.array(self.elevation), dwell)
+    def _timetable(self, timing: Timing) -> Timetable:
+        dwell = 1 / timing.rate if self.dwell is None else self.dwell
+        return Stepping(timing, np.array(self.azimuth), np.array(self.elevation), dwell)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,13 +46,13 @@ class Sweeps(Scan):
     speed: float
     at_end: str
 
-    def _timetable(self, pace: Pace) -> Timetable:
-        sweeps = Sweeping(pace, self.azimuth, self.elevation, self.speed, self.at_end)
+    def _timetable(self, timing: Timing) -> Timetable:
+        sweeps = Sweeping(timing, self.azimuth, self.elevation, self.speed, self.at_end)
         if self.at_end != "restarts":
             return sweeps
-        if pace.rays(sweeps.cycle) == 0:
-            raise InputError(f"a sweep takes {sweeps.cycle:g} s, but one ray takes {1 / pace.rate:g} s")
-        return InTurn(pace, [sweeps], [sweeps.cycle], [0])
+        if timing.rays(sweeps.cycle) == 0:
+            raise InputError(f"a sweep takes {sweeps.cycle:g} s, but one ray takes {1 / timing.rate:g} s")
+        return Sequencing(timing, [sweeps], [sweeps.cycle], [0])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,13 +64,14 @@ class Members(Scan):
     def _member_types(self) -> list[str]:
         return [name for scan in self.scans for name in scan._member_types()]
 
-    def _timetable(self, pace: Pace) -> Timetable:
-        parts = [scan._timetable(pace) for scan in self.scans]
+    def _timetable(self, timing: Timing) -> Timetable:
+        parts = [scan._timetable(timing) for scan in self.scans]
         lengths = [scan.duration or part.cycle for scan, part in zip(self.scans, parts, strict=True)]
         for number, (part, length) in enumerate(zip(parts, lengths, strict=True), 1):
             if part.count(length) == 0:
                 raise InputError(
-                    f"scan {number} of the sequence lasts {length:g} s, but one ray takes {1 / pace.rate:g} s"
+                    f"scan {number} of the sequence lasts {length:g} s, "
+                    f"but one ray takes {1 / timing.rate:g} s"
                 )
         members = np.cumsum([0, *(len(scan._member_types()) for scan in self.scans)]).tolist()
-        return InTurn(pace, parts, lengths, members)
+        return Sequencing(timing, parts, lengths, members)

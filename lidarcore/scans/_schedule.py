@@ -1,4 +1,4 @@
-"""A scan at a given pace: when each ray is taken and where the beam points meanwhile."""
+"""A scan's schedule: when each ray is taken and where the beam points meanwhile."""
 
 import dataclasses
 import math
@@ -16,15 +16,15 @@ from ..instrument import Lidar, Scanner
 MOST_RAYS = 50_000_000
 Indices: TypeAlias = NDArray[np.int64]
 
-# A stretch of one ray during which the angles change at steady rates; the core's `Arc`.
+# A part of one ray during which the angles change at steady rates; the core's `Arc`.
 ARC = np.dtype(
     [("ray", "i8"), ("share", "f8"), ("time", "f8", 2), ("azimuth", "f8", 2), ("elevation", "f8", 2)]
 )
 
 
 @dataclasses.dataclass(frozen=True)
-class Pace:
-    """What a lidar and its scanner can do. The limits hold for each of the two axes."""
+class Timing:
+    """A lidar's ray rate and its scanner's limits, which hold for each of the two axes."""
 
     rate: float
     accumulation_time: float
@@ -32,7 +32,7 @@ class Pace:
     max_acceleration: float = math.inf
 
     def rays(self, duration: float) -> int:
-        """The rays that fit in a duration, forgiving its rounding."""
+        """The number of rays that fit in a duration, allowing for rounding."""
         count = duration * self.rate * (1 + 1e-12) + 1e-9
         if count > MOST_RAYS:
             raise InputError(f"the scan would take {count:.3g} rays; the limit is {MOST_RAYS:.0e}")
@@ -44,30 +44,30 @@ class Pace:
         limits = scanner.max_speed or math.inf, scanner.max_acceleration or math.inf
         return cls(lidar.rate, lidar.accumulation_time, *limits)
 
-    def move(self, azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
-        """The least seconds in which the beam turns by these angles, from rest to rest."""
-        way = np.maximum(np.abs(turn(azimuth)), np.abs(elevation))
+    def slew_time(self, azimuth: ArrayLike, elevation: ArrayLike) -> Floats:
+        """The shortest time in which the beam turns by these angles, from rest to rest."""
+        angle = np.maximum(np.abs(turn(azimuth)), np.abs(elevation))
         speed, acceleration = self.max_speed, self.max_acceleration
         if acceleration == math.inf:
-            return way / speed
-        cruises = way * acceleration > speed**2
-        return np.where(cruises, way / speed + speed / acceleration, 2 * np.sqrt(way / acceleration))
+            return angle / speed
+        cruises = angle * acceleration > speed**2
+        return np.where(cruises, angle / speed + speed / acceleration, 2 * np.sqrt(angle / acceleration))
 
 
 def whole_periods(duration: float, period: float) -> tuple[int, float]:
-    """How many fit, forgiving rounding, and the seconds left over."""
+    """The number of periods that fit, allowing for rounding, and the seconds left over."""
     count = math.floor(duration / period * (1 + 1e-12) + 1e-9)
     return count, max(duration - count * period, 0) + 1e-12 * duration
 
 
 @dataclasses.dataclass(frozen=True)
 class Breaks:
-    """Times at which a movement changes its rate: `times` from 0 on, again after each `period` if any."""
+    """The times, from 0 on, at which a movement changes its rate. With a `period`, they repeat."""
 
     times: Floats
     period: float | None = None
 
-    def _passed(self, time: Floats) -> Indices:
+    def _count_until(self, time: Floats) -> Indices:
         cycles, rest = (0, time) if self.period is None else np.divmod(time, self.period)
         return np.asarray(cycles, np.int64) * self.times.size + np.searchsorted(self.times, rest, "right")
 
@@ -76,11 +76,11 @@ class Breaks:
         return cycles * (self.period or 0) + self.times[within]
 
     def cut(self, spans: Floats) -> tuple[Indices, Floats]:
-        """Cuts spans on (span, 2) at the breaks inside them: the span of each piece, and the piece's ends."""
+        """Cuts time spans on (span, 2) at the breaks. Returns each piece's span and its start and end."""
         begin, end = spans.T
-        hair = 1e-9 * (self.period or 1)
-        first = self._passed(begin + hair)
-        counts = np.maximum(self._passed(end - hair) - first, 0) + 1
+        tolerance = 1e-9 * (self.period or 1)
+        first = self._count_until(begin + tolerance)
+        counts = np.maximum(self._count_until(end - tolerance) - first, 0) + 1
         if counts.sum() > MOST_RAYS:
             raise InputError(f"the beam would change its course {counts.sum():.3g} times in a few rays")
         span = np.repeat(np.arange(len(spans)), counts)
@@ -98,10 +98,10 @@ def cut_arcs(arcs: NDArray[np.void], breaks: Breaks) -> NDArray[np.void]:
         return arcs
     pieces = arcs[whole]
     begin, length = pieces["time"][:, :1], np.diff(pieces["time"])
-    way = np.divide(time - begin, length, out=np.tile([0.0, 1.0], (whole.size, 1)), where=length > 0)
+    fraction = np.divide(time - begin, length, out=np.tile([0.0, 1.0], (whole.size, 1)), where=length > 0)
     for angle in ("azimuth", "elevation"):
-        pieces[angle] = pieces[angle][:, :1] + way * np.diff(pieces[angle])
-    pieces["share"] *= way[:, 1] - way[:, 0]
+        pieces[angle] = pieces[angle][:, :1] + fraction * np.diff(pieces[angle])
+    pieces["share"] *= fraction[:, 1] - fraction[:, 0]
     pieces["time"] = time
     return pieces
 
@@ -117,15 +117,17 @@ class Schedule:
     azimuth: Floats
     elevation: Floats
     sweep: Indices
-    member: Indices  # of a sequence
+    member: Indices  # the index of its scan in a sequence
     arcs: NDArray[np.void]
 
     @classmethod
-    def at_rest(cls, pace: Pace, time: Floats, azimuth: Floats, elevation: Floats, sweep: Indices) -> Self:
+    def at_rest(
+        cls, timing: Timing, time: Floats, azimuth: Floats, elevation: Floats, sweep: Indices
+    ) -> Self:
         arcs = np.empty(time.size, ARC)
         arcs["ray"] = np.arange(time.size)
         arcs["share"] = 1
-        arcs["time"] = time[:, None] + np.array([-0.5, 0.5]) * pace.accumulation_time
+        arcs["time"] = time[:, None] + np.array([-0.5, 0.5]) * timing.accumulation_time
         arcs["azimuth"] = azimuth[:, None]
         arcs["elevation"] = elevation[:, None]
         return cls(time, azimuth, elevation, sweep, np.zeros_like(sweep), arcs)
@@ -141,8 +143,8 @@ class Schedule:
         extent = np.maximum.reduceat(ends.max(axis=1), starts) - np.minimum.reduceat(ends.min(axis=1), starts)
         return np.copysign(extent, np.add.reduceat(turns, starts))
 
-    def later(self, seconds: Floats, sweeps: Indices, member: int = 0) -> Self:
-        """Each ray so much later, and with its sweep and member counted on."""
+    def shifted(self, seconds: Floats, sweeps: Indices, member: int = 0) -> Self:
+        """A copy with these offsets added to each ray's time, sweep and member."""
         arcs = self.arcs.copy()
         arcs["time"] += seconds[arcs["ray"], None]
         return dataclasses.replace(
@@ -151,7 +153,7 @@ class Schedule:
 
     @classmethod
     def merged(cls, parts: Sequence[Self], places: Sequence[Indices]) -> Self:
-        """One schedule, in which each part's rays stand at its `places`."""
+        """One schedule, in which each part's rays have the indices that `places` gives."""
         order = np.argsort(np.concatenate(places))
         arcs = np.concatenate([part.arcs for part in parts])
         arcs["ray"] = np.concatenate([own[part.arcs["ray"]] for part, own in zip(parts, places, strict=True)])

@@ -20,12 +20,12 @@ from ..fields._arrays import Arrays
 from ..fields._snapshots import COMPONENTS
 from ..instrument import Lidar
 from ..scans import Scan
-from ._flight import Records
-from ._pass import run
+from ._measurement import Records
 from ._plan import Plan
+from ._time_loop import run
 
-_BLOCK_BYTES = 1 << 20  # of records that are turned into Rays at a time
-_DAMAGE = (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile)
+_BLOCK_BYTES = 1 << 20  # of the records that are turned into Rays at a time
+_READ_ERRORS = (OSError, EOFError, ValueError, KeyError, zipfile.BadZipFile)
 
 
 def simulate_to_files(
@@ -42,7 +42,7 @@ def simulate_to_files(
     restart: bool = False,
     progress: Progress | None = None,
 ) -> list[Path]:
-    """Like `simulate_many`, but writes each lidar's rays as NetCDF to its one of `paths`, and returns those.
+    """Like `simulate_many`, but writes each lidar's rays as NetCDF to its own file, and returns the `paths`.
 
     Finished chunks are kept in a folder named like the first path with ``.parts`` added, until all files are
     whole. After any interruption the same call goes on from there. If the field or the settings have changed
@@ -51,23 +51,25 @@ def simulate_to_files(
     check_client(client)
     plan = Plan(field, lidars, start, max_loss, subgrid, chunk)
     given = [paths] if isinstance(paths, str | Path) or not np.iterable(paths) else list(paths)
-    if len(given) != len(plan.flights) or not all(
+    if len(given) != len(plan.measurements) or not all(
         hasattr(path, "__fspath__") or isinstance(path, str) for path in given
     ):
-        raise InputError(f"paths must name one file for each of the {len(plan.flights)} lidars")
+        raise InputError(f"paths must name one file for each of the {len(plan.measurements)} lidars")
     targets = [check_output(Path(path).expanduser(), field.files) for path in given]
     if len({target.resolve() for target in targets}) < len(targets):
         raise InputError("two lidars have the same path")
     with Store(plan, parts_folder(targets[0]), restart) as store:
         store.fill(threads, client, progress)
-        blind = [flight for n, flight in enumerate(plan.flights) if not store.write(n, targets[n])]
-    for flight in blind:
-        flight.warn_of_blindness(stacklevel=2)
+        empty = [
+            measurement for n, measurement in enumerate(plan.measurements) if not store.write(n, targets[n])
+        ]
+    for measurement in empty:
+        measurement.warn_of_no_data(stacklevel=2)
     return targets
 
 
-def _content(field: Field) -> Any:
-    """Arrays count in full. Of anything else a few levels are read, which show a change in how it is read."""
+def _field_identity(field: Field) -> Any:
+    """What identifies the wind: arrays in full; else the files' stamps, and a few levels as they are read."""
     if isinstance(field._read, Arrays):
         return field._read.wind
     middles = [slice(grid.z.size // 2, grid.z.size // 2 + 1) for grid in field.grids]
@@ -83,18 +85,18 @@ class Store(Parts):
     def __init__(self, plan: Plan, folder: Path, restart: bool) -> None:
         field = plan.field
         described = field.grids, field.time, field.periodic, field.dtype, field.origin, field.rotation
-        flights = [(own.lidar, own.scan, own.start, own.max_loss) for own in plan.flights]
-        settings = flights, field.advection, plan.eddies and plan.eddies.settings, plan.chunk
+        measurements = [(own.lidar, own.scan, own.start, own.max_loss) for own in plan.measurements]
+        settings = measurements, field.advection, plan.subgrid and plan.subgrid.settings, plan.chunk
         super().__init__(
-            folder, {"the input": (described, _content(field)), "the settings": settings}, restart
+            folder, {"the input": (described, _field_identity(field)), "the settings": settings}, restart
         )
         self._plan = plan
 
     def _is_finished(self, number: int) -> bool:
         try:
             with zipfile.ZipFile(self.path(number)) as archive:
-                return archive.testzip() is None and len(archive.namelist()) == len(self._plan.flights)
-        except _DAMAGE:
+                return archive.testzip() is None and len(archive.namelist()) == len(self._plan.measurements)
+        except _READ_ERRORS:
             return False
 
     @functools.cached_property
@@ -105,7 +107,7 @@ class Store(Parts):
     def fill(self, threads: int | None, client: Client | None, progress: Progress | None) -> None:
         """Computes the chunks that are missing."""
         plan, finished = self._plan, self.finished
-        done = sum(len(rays) for number in finished for rays in plan.numbers(number))
+        done = sum(len(rays) for number in finished for rays in plan.ray_numbers(number))
         missing = (number for number in range(plan.chunks) if number not in finished)
         with contextlib.closing(run(plan, missing, threads, client, progress, done)) as chunks:
             for number, records in chunks:
@@ -119,7 +121,7 @@ class Store(Parts):
             try:
                 with np.load(self.path(number)) as archive:
                     block.append(archive[f"arr_{lidar}"])
-            except _DAMAGE as error:
+            except _READ_ERRORS as error:
                 raise FileError(
                     self.path(number), f"cannot be read ({error}); run again to redo it"
                 ) from None
@@ -129,24 +131,24 @@ class Store(Parts):
                 block, size = [], 0
 
     def write(self, lidar: int, path: Path, attrs: Mapping[str, Any] | None = None) -> bool:
-        """Writes one lidar's file, and says whether it saw anything."""
+        """Writes one lidar's file, and returns whether it holds any valid velocity."""
         from ..io import write_blocks
 
-        flight, saw = self._plan.flights[lidar], False
+        measurement, has_data = self._plan.measurements[lidar], False
 
         def blocks() -> Iterator[xr.Dataset]:
-            nonlocal saw
+            nonlocal has_data
             for records in self._records(lidar):
-                saw = saw or not np.isnan(records["velocity"]).all()
-                yield flight.rays(records, self._plan.eddies).assign_attrs(attrs or {})
+                has_data = has_data or not np.isnan(records["velocity"]).all()
+                yield measurement.rays(records, self._plan.subgrid).assign_attrs(attrs or {})
 
-        write_blocks(path, blocks(), flight.count)
-        return saw
+        write_blocks(path, blocks(), measurement.count)
+        return has_data
 
     def sample(self, lidar: int, stride: int) -> xr.Dataset:
-        """Every so many of a lidar's rays."""
-        kept, passed = [], 0
+        """Every `stride`-th ray of a lidar."""
+        kept, rays_before = [], 0
         for records in self._records(lidar):
-            kept.append(records[-passed % stride :: stride].copy())
-            passed += records.size
-        return self._plan.flights[lidar].rays(np.concatenate(kept), self._plan.eddies)
+            kept.append(records[-rays_before % stride :: stride].copy())
+            rays_before += records.size
+        return self._plan.measurements[lidar].rays(np.concatenate(kept), self._plan.subgrid)

@@ -13,17 +13,17 @@ from ..fields import Field, Subgrid
 from ..fields._snapshots import Layer
 from ..instrument import Lidar
 from ..scans import Scan
-from ._eddies import Eddies
-from ._flight import Flight
+from ._measurement import Measurement
+from ._subgrid import SubgridWind
 
-# A chunk has at most so many intervals of the field, values of all lidars, and rays of one. On a cluster each
-# chunk reads one or two snapshots that its neighbour reads too.
+# The most that a chunk has by default: intervals of the field, values of all lidars, and rays of one lidar.
+# On a cluster each chunk reads one or two snapshots that its neighbour reads too.
 STEPS, VALUES, RAYS = 32, 1 << 22, 8192
 _MOST_CHUNKS = 1_000_000
 
 
 def _shared_layers(layers: list[Layer]) -> list[Layer]:
-    """The layer that serves each lidar: its own plane for a level beam, and one for volumes that overlap."""
+    """The layer to fit for each lidar. Layers that overlap are merged, but a level beam keeps its plane."""
     merged: list[Layer] = []
     for layer in sorted((layer for layer in layers if layer.low < layer.high), key=lambda layer: layer.low):
         if merged and layer.low <= merged[-1].high:
@@ -59,18 +59,20 @@ class Plan:
         if field.time.size > 1:
             begin = float(field._within_span(np.asarray(begin)))
         self.field = field
-        self.flights = [Flight(field, lidar, scan, begin, max_loss) for lidar, scan in pairs]
-        self.layers = _shared_layers([flight.layer for flight in self.flights])
-        self.rays = sum(flight.count for flight in self.flights)
+        self.measurements = [Measurement(field, lidar, scan, begin, max_loss) for lidar, scan in pairs]
+        self.layers = _shared_layers([measurement.layer for measurement in self.measurements])
+        self.rays = sum(measurement.count for measurement in self.measurements)
 
-        self.eddies = None
+        self.subgrid = None
         if subgrid is not None:
-            height = np.mean([(flight.layer.low + flight.layer.high) / 2 for flight in self.flights])
+            height = np.mean(
+                [(measurement.layer.low + measurement.layer.high) / 2 for measurement in self.measurements]
+            )
             settings = subgrid if isinstance(subgrid, Subgrid) else Subgrid(subgrid)
-            self.eddies = Eddies(settings, field, begin, float(height))
+            self.subgrid = SubgridWind(settings, field, begin, float(height))
 
-        self.chunk = self._usual_chunk() if chunk is None else checks.seconds("chunk", chunk)
-        longest = max(flight.duration for flight in self.flights)
+        self.chunk = self._default_chunk() if chunk is None else checks.seconds("chunk", chunk)
+        longest = max(measurement.duration for measurement in self.measurements)
         if longest / self.chunk > _MOST_CHUNKS:
             raise InputError(
                 f"{longest:g} s in chunks of {self.chunk:g} s are over {_MOST_CHUNKS} chunks; "
@@ -78,8 +80,8 @@ class Plan:
             )
         self.chunks = max(math.ceil(longest / self.chunk - 1e-3), 1)
 
-    def _usual_chunk(self) -> float:
-        lidars, time = [flight.lidar for flight in self.flights], self.field.time
+    def _default_chunk(self) -> float:
+        lidars, time = [measurement.lidar for measurement in self.measurements], self.field.time
         seconds = min(
             VALUES / sum(lidar.rate * lidar.ranges.size for lidar in lidars),
             RAYS / max(lidar.rate for lidar in lidars),
@@ -89,8 +91,11 @@ class Plan:
         step = float(time[-1] - time[0]) / (time.size - 1)
         return min(seconds // step, STEPS) * step or seconds
 
-    def numbers(self, chunk: int) -> list[range]:
-        """Of each lidar's rays that begin in a chunk."""
+    def ray_numbers(self, chunk: int) -> list[range]:
+        """For each lidar, the numbers of the rays that begin in a chunk."""
         begin, end = chunk * self.chunk, (chunk + 1) * self.chunk
         last = chunk + 1 == self.chunks
-        return [range(own.begun(begin), own.count if last else own.begun(end)) for own in self.flights]
+        return [
+            range(own.rays_begun(begin), own.count if last else own.rays_begun(end))
+            for own in self.measurements
+        ]

@@ -13,8 +13,8 @@ from .._runs.cluster import Client, check_client
 from ..fields import Field, Subgrid
 from ..instrument import Lidar
 from ..scans import Scan
-from ._pass import run
 from ._plan import Plan
+from ._time_loop import run
 
 MOST_VALUES = 2_000_000_000
 
@@ -84,21 +84,21 @@ def _in_memory(
     plan: Plan, threads: int | None, client: Client | None, progress: Progress | None
 ) -> list[xr.Dataset]:
     check_client(client)
-    values = sum(flight.count * flight.lidar.ranges.size for flight in plan.flights)
+    values = sum(measurement.count * measurement.lidar.ranges.size for measurement in plan.measurements)
     if values > MOST_VALUES:
         raise InputError(
             f"the scans would give {values:.3g} values; the limit is {MOST_VALUES:.0e} in memory, "
             "so use simulate_to_files"
         )
-    wholes = [np.empty(flight.count, flight.record) for flight in plan.flights]
+    all_records = [np.empty(measurement.count, measurement.record) for measurement in plan.measurements]
     with contextlib.closing(run(plan, range(plan.chunks), threads, client, progress)) as chunks:
         for number, records in chunks:
-            for whole, rays, own in zip(wholes, plan.numbers(number), records, strict=True):
+            for whole, rays, own in zip(all_records, plan.ray_numbers(number), records, strict=True):
                 whole[rays.start : rays.stop] = own
     results = []
-    for flight in plan.flights:
-        whole = wholes.pop(0)
+    for measurement in plan.measurements:
+        whole = all_records.pop(0)
         if np.isnan(whole["velocity"]).all():
-            flight.warn_of_blindness(stacklevel=3)
-        results.append(flight.rays(whole, plan.eddies))
+            measurement.warn_of_no_data(stacklevel=3)
+        results.append(measurement.rays(whole, plan.subgrid))
     return results

@@ -1,4 +1,4 @@
-"""One lidar's way through a field: what it needs of the field, and the Rays that its records make."""
+"""One lidar and its scan in a field: which part of the field it reads, and how its records become Rays."""
 
 import dataclasses
 import functools
@@ -23,11 +23,11 @@ from ..fields._resolution import resolution
 from ..fields._snapshots import Layer
 from ..instrument import Lidar, Scanner
 from ..scans import Scan
-from ..scans._schedule import MOST_RAYS, Pace
-from ._eddies import Eddies
+from ..scans._schedule import MOST_RAYS, Timing
+from ._subgrid import SubgridWind
 
 Records: TypeAlias = NDArray[np.void]
-"""Rays without their trimmings, one record each. They are cheap to join, to send and to store."""
+"""A record for each ray, without the Dataset's metadata. They are cheap to join, to send and to store."""
 
 
 def _duration(field: Field, scan: Scan, cycle: float, start: float) -> float:
@@ -44,8 +44,8 @@ def _duration(field: Field, scan: Scan, cycle: float, start: float) -> float:
     return scan.duration
 
 
-def _finest(axes: list[Floats], low: float = -math.inf, high: float = math.inf) -> float:
-    """The smallest spacing between `low` and `high`; infinite if the field has no extent that way."""
+def _finest_spacing(axes: list[Floats], low: float = -math.inf, high: float = math.inf) -> float:
+    """The smallest spacing between `low` and `high`; infinite if each axis has only one node."""
     finest = math.inf
     for nodes in axes:
         if nodes.size > 1:
@@ -54,23 +54,26 @@ def _finest(axes: list[Floats], low: float = -math.inf, high: float = math.inf) 
     return float(finest)
 
 
-class Flight:
+class Measurement:
+    """What is the same for all rays of one lidar."""
+
     def __init__(self, field: Field, lidar: Lidar, scan: Scan, start: float, max_loss: float | None) -> None:
         if not isinstance(lidar, Lidar) or not isinstance(scan, Scan):
             raise InputError("simulate needs a lidarcore.Lidar, and then a scan from lidarcore.scans")
         self.field, self.lidar, self.scan, self.start = field, lidar, scan, start
         self.max_loss = lidar.weighting._loss_limit(max_loss)
         scanner = lidar.scanner or Scanner()
-        self.timetable = scan._timetable(Pace.of(lidar))
+        self.timetable = scan._timetable(Timing.of(lidar))
         self.duration = _duration(field, scan, self.timetable.cycle, start)
         self.count = self.timetable.count(self.duration)
         if self.count > MOST_RAYS:
             raise InputError(f"the scan would take {self.count:.3g} rays; the limit is {MOST_RAYS:.0e}")
         if self.count == 0:
             raise InputError(f"the scan lasts {self.duration:.4g} s, but one ray takes {1 / lidar.rate:g} s")
-        datetimes("the field's time", [start, start + self.duration], field.origin)  # fails now if ever
+        # Fail now, and not after the run, if the times cannot be dates.
+        datetimes("the field's time", [start, start + self.duration], field.origin)
         x, y, z = lidar.position
-        self.home = (*field._to_grid(x, y), z)
+        self.grid_position = (*field._to_grid(x, y), z)
 
         low, high = scanner._elevations(*self.timetable.elevations(self.duration))
         self._heights = np.array([z, z])
@@ -78,39 +81,46 @@ class Flight:
             lidar.platform._check_covers(self.duration)
             low, high = low - lidar.platform._tilt(), high + lidar.platform._tilt()
             self._heights += lidar.platform._heights(self.duration)
-        passed = [angle for angle in (-180, -90, 0, 90, 180, 270) if low < angle < high]
-        self._rises: list[float] = sindg([low, high, *passed]).tolist()
-        upright = set(self._rises) in ({1}, {-1})
-        components = (2,) if upright else (0, 1, 2) if any(self._rises) else (0, 1)
-        self.layer = Layer(*self._reach(self.beam.extent()), components)
+        # The sine and the cosine of the elevation have their extremes at the ends and at right angles.
+        right_angles = [angle for angle in (-180, -90, 0, 90, 180, 270) if low < angle < high]
+        self._elevation_sines: list[float] = sindg([low, high, *right_angles]).tolist()
+        vertical = set(self._elevation_sines) in ({1}, {-1})
+        components = (2,) if vertical else (0, 1, 2) if any(self._elevation_sines) else (0, 1)
+        self.layer = Layer(*self._height_span(self.beam.extent()), components)
 
         names = ["time", "azimuth", "elevation", "azimuth_span", "elevation_span"]
         names += ["lidar_x", "lidar_y", "lidar_z"] if lidar.platform else []
         columns = [*((name, "f8") for name in names), ("sweep", "i4"), ("scan", "i4")]
         self.record = np.dtype([*columns, ("velocity", field.dtype, (lidar.ranges.size,))], align=True)
 
-    def _reach(self, distances: tuple[float, float]) -> tuple[float, float]:
-        climbs = [rise * distance for rise in self._rises for distance in distances]
-        return float(self._heights[0] + min(climbs)), float(self._heights[1] + max(climbs))
+    def _height_span(self, distances: tuple[float, float]) -> tuple[float, float]:
+        """The lowest and the highest point of the beam between two distances."""
+        offsets = [sine * distance for sine in self._elevation_sines for distance in distances]
+        return float(self._heights[0] + min(offsets)), float(self._heights[1] + max(offsets))
 
     @functools.cached_property
     def beam(self) -> core.Beam32 | core.Beam64:
         field, lidar = self.field, self.lidar
-        horizontal = _finest([nodes for grid in field.grids for nodes in (grid.x, grid.y)])
-        vertical = _finest([grid.z for grid in field.grids], *self._reach((0, lidar.ranges[-1])))
+        horizontal = _finest_spacing([nodes for grid in field.grids for nodes in (grid.x, grid.y)])
+        vertical = _finest_spacing(
+            [grid.z for grid in field.grids], *self._height_span((0, lidar.ranges[-1]))
+        )
         cells_per_metre = max(
-            math.hypot(math.sqrt(1 - r * r) / horizontal, r / vertical) for r in self._rises
+            math.hypot(math.sqrt(1 - s * s) / horizontal, s / vertical) for s in self._elevation_sines
         )
         spacings = core.Resolution(
             horizontal=horizontal, vertical=vertical, along_beam=1 / max(cells_per_metre, 1e-3)
         )
         beam = core.Beam32 if field.dtype == np.float32 else core.Beam64
         return beam(
-            position=self.home, weighting=lidar.weighting._native(), ranges=lidar.ranges, resolution=spacings
+            position=self.grid_position,
+            weighting=lidar.weighting._native(),
+            ranges=lidar.ranges,
+            resolution=spacings,
         )
 
     @functools.cached_property
-    def faults(self) -> tuple[Floats, Floats] | None:
+    def receiver_errors(self) -> tuple[Floats, Floats] | None:
         """Each gate's noise in m/s and its share of outliers, if the receiver has a signal strength."""
         lidar, receiver = self.lidar, self.lidar.receiver
         if receiver is None or receiver.snr is None:
@@ -121,7 +131,7 @@ class Flight:
     @functools.cached_property
     def resolution(self) -> float:
         field, ranges = self.field, self.lidar.ranges
-        heights = np.clip(self._reach((ranges[0], ranges[-1])), *field.grids[0].z[[0, -1]])
+        heights = np.clip(self._height_span((ranges[0], ranges[-1])), *field.grids[0].z[[0, -1]])
         return resolution(
             field, heights.mean(), max(int(field.time.searchsorted(self.start, "right")) - 1, 0)
         )
@@ -129,13 +139,13 @@ class Flight:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "beam"}
 
-    def begun(self, seconds: float) -> int:
-        """The rays that have begun to accumulate before so many seconds of the scan."""
-        slot = 1 / self.lidar.rate
-        done_by = seconds + (slot + self.lidar.accumulation_time) / 2 - 1e-4 * slot
+    def rays_begun(self, seconds: float) -> int:
+        """The number of rays that begin to accumulate within the scan's first `seconds`."""
+        ray_period = 1 / self.lidar.rate
+        done_by = seconds + (ray_period + self.lidar.accumulation_time) / 2 - 1e-4 * ray_period
         return self.timetable.count(min(done_by, self.duration)) if seconds > 0 else 0
 
-    def rays(self, records: Records, eddies: Eddies | None) -> xr.Dataset:
+    def rays(self, records: Records, subgrid: SubgridWind | None) -> xr.Dataset:
         field, lidar, scan = self.field, self.lidar, self.scan
         receiver, platform = lidar.receiver, lidar.platform
         position: Any = lidar.position
@@ -173,19 +183,19 @@ class Flight:
             "periodic": field.periodic,
             "advection": field.advection,
         }
-        parts = {"receiver": receiver, "scanner": lidar.scanner, "subgrid": eddies and eddies.settings}
+        parts = {"receiver": receiver, "scanner": lidar.scanner, "subgrid": subgrid and subgrid.settings}
         settings |= {name: vars(part) for name, part in parts.items() if part}
         if platform is not None:
             settings["platform"] = platform._settings()
         if receiver is not None:
             rays.attrs["nyquist_velocity"] = receiver.nyquist_velocity
-        if eddies is not None:
-            rays.attrs["subgrid_dissipation_rate"] = eddies.settings.dissipation_rate
+        if subgrid is not None:
+            rays.attrs["subgrid_dissipation_rate"] = subgrid.settings.dissipation_rate
         else:
             rays.attrs["resolution"] = self.resolution
         return finish(rays, "rays", settings)
 
-    def warn_of_blindness(self, stacklevel: int) -> None:
+    def warn_of_no_data(self, stacklevel: int) -> None:
         warnings.warn(
             f"every gate of the lidar at {self.lidar.position} loses more than {self.max_loss:.1%} of its "
             "weight outside the field or in gaps; check the position, the ranges, periodic and "

@@ -15,7 +15,7 @@ from ..fields._resolution import resolution
 from ..fields._snapshots import COMPONENTS, mean_profile
 from ..instrument import ContinuousWave, Lidar, Point
 
-_CELLS = 1.25  # the cut-off length of an LES in grid cells, as fitted to MicroHH output
+_CUTOFF_CELLS = 1.25  # the cut-off length of an LES in grid cells, as fitted to MicroHH output
 
 
 def _spacing(field: Field) -> float:
@@ -27,7 +27,7 @@ def _spacing(field: Field) -> float:
 
 
 def _mean_wind(field: Field, step: int, height: float) -> tuple[float, float]:
-    """East and north, on the nearest level."""
+    """The mean wind towards east and north, on the level nearest to `height`."""
     wind = []
     for name, grid in zip(COMPONENTS[:2], field.grids, strict=False):
         level = int(np.abs(grid.z - height).argmin())
@@ -41,8 +41,8 @@ def _mean_wind(field: Field, step: int, height: float) -> tuple[float, float]:
     return east, north
 
 
-def _transform(lidar: Lidar) -> core.Transfer:
-    """The weighting's Fourier transform as the core's `Transfer`: as far as it matters, in growing steps."""
+def _transfer(lidar: Lidar) -> core.Transfer:
+    """The weighting's Fourier transform at logarithmically spaced wavenumbers, until it is negligible."""
     weighting = lidar.weighting
     if isinstance(weighting, Point):
         return core.Transfer(real=np.ones((2, 1)), imaginary=np.zeros((2, 1)), scale=1.0, step=50.0)
@@ -63,38 +63,40 @@ def _transform(lidar: Lidar) -> core.Transfer:
     return core.Transfer(real=table.real, imaginary=table.imag, scale=scale, step=step)
 
 
-class Eddies:
+class SubgridWind:
+    """The plane waves of a `Subgrid`, with the settings that it leaves out taken from the field."""
+
     def __init__(self, subgrid: Subgrid, field: Field, start: float, height: float) -> None:
         step = int(np.abs(field.time - start).argmin())
-        length = subgrid.resolution or resolution(field, height, step) or _CELLS * _spacing(field)
+        length = subgrid.resolution or resolution(field, height, step) or _CUTOFF_CELLS * _spacing(field)
         wind = subgrid.wind
         if wind is None:
             wind = field.advection if isinstance(field.advection, tuple) else _mean_wind(field, step, height)
         self.settings = dataclasses.replace(subgrid, resolution=length, wind=wind)
         self._waves = subgrid._waves(length, field._to_grid(*wind))
-        self._transforms: dict[Any, core.Transfer] = {}
+        self._transfers: dict[Any, core.Transfer] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_transforms": {}}
+        return vars(self) | {"_transfers": {}}
 
-    def seen(
+    def radial_velocity(
         self,
         lidar: Lidar,
-        home: tuple[float, ...],
+        grid_position: tuple[float, ...],
         arcs: NDArray[np.void],
         motions: NDArray[np.void] | None,
         threads: int | None,
     ) -> Floats:
-        """The radial wind on (ray, gate), for a lidar that rests at `home` on the grid."""
+        """The radial wind on (ray, gate), for a lidar that rests at `grid_position`."""
         key = lidar.weighting, lidar.ranges.tobytes()
-        if key not in self._transforms:
-            self._transforms[key] = _transform(lidar)
+        if key not in self._transfers:
+            self._transfers[key] = _transfer(lidar)
         rays = int(arcs["ray"][-1]) + 1
         return core.measure_modes(
             self._waves,
-            self._transforms[key],
+            self._transfers[key],
             core.Path(arcs, motions),
-            position=home,
+            position=grid_position,
             ranges=lidar.ranges,
             rays=rays,
             threads=threads,

@@ -1,4 +1,4 @@
-"""The pass over a field's snapshots that all lidars share."""
+"""The loop over a field's time steps, in which all lidars share each snapshot."""
 
 import collections
 import contextlib
@@ -18,8 +18,8 @@ from .._core import simulation as core
 from .._runs.cluster import Client, each_result
 from ..fields._arrays import Arrays
 from ..fields._snapshots import Layer, Snapshot, Snapshots
-from ._flight import Records
-from ._leg import Leg
+from ._batch import RayBatch
+from ._measurement import Records
 from ._plan import Plan
 
 T = TypeVar("T")
@@ -27,8 +27,8 @@ Finished = Generator[tuple[int, list[Records]], None, None]
 """Chunks by number, in any order, with the records of each lidar."""
 
 
-class _Window:
-    """The two snapshots around the present, and the next one, which is read while these are worked on."""
+class _SnapshotCache:
+    """The two snapshots around the current time, and the next one, which is read while they are in use."""
 
     def __init__(self, plan: Plan, threads: int) -> None:
         self._snapshots = Snapshots(plan.field, dict.fromkeys(plan.layers))
@@ -102,28 +102,28 @@ class _Window:
 
 
 class _Chunk:
-    """A leg of each lidar, and the work that is left in each interval."""
+    """A batch of each lidar, and the work that is left in each interval."""
 
     def __init__(self, plan: Plan, number: int) -> None:
         self.number, self._plan = number, plan
-        self._legs = [
-            Leg(flight, rays.start, rays.stop) if rays else None
-            for flight, rays in zip(plan.flights, plan.numbers(number), strict=True)
+        self._batches = [
+            RayBatch(measurement, rays.start, rays.stop) if rays else None
+            for measurement, rays in zip(plan.measurements, plan.ray_numbers(number), strict=True)
         ]
-        self._work: dict[int, list[tuple[Leg, Layer, slice]]] = collections.defaultdict(list)
-        for leg, layer in zip(self._legs, plan.layers, strict=True):
-            for step, arcs in leg.work().items() if leg else ():
-                self._work[step].append((leg, layer, arcs))  # type: ignore[arg-type]
+        self._work: dict[int, list[tuple[RayBatch, Layer, slice]]] = collections.defaultdict(list)
+        for batch, layer in zip(self._batches, plan.layers, strict=True):
+            for step, arcs in batch.arcs_by_interval().items() if batch else ():
+                self._work[step].append((batch, layer, arcs))  # type: ignore[arg-type]
         self.steps = collections.deque(sorted(self._work))
-        self._rays, self._all_steps = sum(leg.size for leg in self._legs if leg), len(self.steps)
+        self._rays, self._all_steps = sum(batch.size for batch in self._batches if batch), len(self.steps)
 
     def advance(self, snapshots: list[dict[Layer, Snapshot]], threads: int) -> int:
-        """Works through its next interval, and says how many rays that is worth."""
+        """Computes its next interval, and returns the progress made as a number of rays."""
         time, before = self._plan.field.time, self._rays * len(self.steps) // self._all_steps
         step = self.steps.popleft()
         jobs = [
-            leg.job(snapshots[0][layer], snapshots[1][layer] if len(snapshots) > 1 else None, arcs)
-            for leg, layer, arcs in self._work.pop(step)
+            batch.job(snapshots[0][layer], snapshots[1][layer] if len(snapshots) > 1 else None, arcs)
+            for batch, layer, arcs in self._work.pop(step)
         ]
         # The outer edges are open, so that rounding cannot cut anything off the first and the last ray.
         begin = time[step] if step > 0 else -math.inf
@@ -133,33 +133,35 @@ class _Chunk:
 
     def records(self, threads: int) -> list[Records]:
         return [
-            leg.records(self._plan.eddies, threads) if leg else np.empty(0, flight.record)
-            for leg, flight in zip(self._legs, self._plan.flights, strict=True)
+            batch.records(self._plan.subgrid, threads) if batch else np.empty(0, measurement.record)
+            for batch, measurement in zip(self._batches, self._plan.measurements, strict=True)
         ]
 
 
-def _fly(plan: Plan, numbers: Iterable[int], threads: int, report: Callable[[int], Any]) -> Finished:
-    """A chunk stays open until its last ray ends, while the next goes ahead, so no snapshot is read twice."""
+def _compute_chunks(
+    plan: Plan, numbers: Iterable[int], threads: int, report: Callable[[int], Any]
+) -> Finished:
+    """Neighbouring chunks overlap in time. They advance together, so that no snapshot is read twice."""
     waiting = (_Chunk(plan, number) for number in numbers)
-    under_way = list(itertools.islice(waiting, 1))
-    window = _Window(plan, threads)
-    while under_way:
-        chunk = min(under_way, key=lambda chunk: chunk.steps[0] if chunk.steps else -1)
+    active = list(itertools.islice(waiting, 1))
+    cache = _SnapshotCache(plan, threads)
+    while active:
+        chunk = min(active, key=lambda chunk: chunk.steps[0] if chunk.steps else -1)
         # Chunks begin in order, so one that has not begun is enough to know what comes next.
-        if chunk is under_way[-1]:
-            under_way += itertools.islice(waiting, 1)
+        if chunk is active[-1]:
+            active += itertools.islice(waiting, 1)
         if chunk.steps:
             step = chunk.steps[0]
-            coming = [each.steps[i] for each in under_way for i in range(min(len(each.steps), 2))]
+            coming = [each.steps[i] for each in active for i in range(min(len(each.steps), 2))]
             following = min((each for each in coming if each > step), default=None)
-            report(window.work_on(step, following, functools.partial(chunk.advance, threads=threads)))
+            report(cache.work_on(step, following, functools.partial(chunk.advance, threads=threads)))
         if not chunk.steps:
-            under_way.remove(chunk)
+            active.remove(chunk)
             yield chunk.number, chunk.records(threads)
 
 
 def _task(plan: Plan, threads: int, number: int) -> list[Records]:
-    ((_, records),) = _fly(plan, [number], threads, lambda rays: None)
+    ((_, records),) = _compute_chunks(plan, [number], threads, lambda rays: None)
     return records
 
 
@@ -171,7 +173,10 @@ def run(
     progress: Progress | None,
     done: int = 0,
 ) -> Finished:
-    """These chunks, in increasing order if they are to share their reads. `done` rays are there already."""
+    """Computes the chunks with these `numbers`, which must increase to share reads.
+
+    `done` is the number of rays that an earlier run has finished.
+    """
 
     def report(rays: int) -> None:
         nonlocal done
@@ -179,11 +184,11 @@ def run(
         if progress is not None:
             progress(done, plan.rays)
 
-    usual = available_threads() if client is None else 1
-    threads = checks.threads(threads) or usual
+    default_threads = available_threads() if client is None else 1
+    threads = checks.threads(threads) or default_threads
     report(0)
     if client is None:
-        yield from _fly(plan, numbers, threads, report)
+        yield from _compute_chunks(plan, numbers, threads, report)
         return
     with contextlib.closing(each_result(client, functools.partial(_task, plan, threads), numbers)) as results:
         for number, records in results:
