@@ -14,10 +14,6 @@ if _typing.TYPE_CHECKING:
     from ._info import info
     from ._mast import mast
     from ._mast_analysis import EXTREME_METHODS as EXTREME_METHODS
-    from ._outputs import NETCDF as NETCDF
-    from ._outputs import TABLES as TABLES
-    from ._outputs import check_outputs as check_outputs
-    from ._outputs import write_result as write_result
     from ._plan import check_plan_options as check_plan_options
     from ._plan import plan
     from ._reading import UTC_OFFSET as UTC_OFFSET
@@ -33,11 +29,8 @@ if _typing.TYPE_CHECKING:
 # Names that are not in __all__ serve the command line, and are not public.
 _HOMES = {
     "EXTREME_METHODS": "_mast_analysis",
-    "NETCDF": "_outputs",
-    "TABLES": "_outputs",
     "UTC_OFFSET": "_reading",
     "blind_lidars": "_simulate",
-    "check_outputs": "_outputs",
     "check_plan_options": "_plan",
     "describe_files": "_contents",
     "describe_rays": "_describe",
@@ -55,7 +48,6 @@ _HOMES = {
     "time_span": "_describe",
     "turbulence": "_turbulence",
     "wind": "_wind",
-    "write_result": "_outputs",
 }
 
 __all__ = ["dual_doppler", "info", "mast", "plan", "simulate", "sodar", "structures", "turbulence", "wind"]

@@ -126,7 +126,7 @@ def turbulence(
 def _summarise(result: "xr.Dataset") -> None:
     import numpy as np
 
-    from ._summary import flag_shares
+    from ..campaign import flag_shares
 
     flags = result["quality_flag"]
     shares = flag_shares(flags)

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from .._base.text import counted
+from ..campaign import flag_shares, time_span
 from ..wind import average
 from ._common import print_table
-from ._summary import flag_shares, time_span
 
 _ROWS = 12
 _COLUMNS = {
