@@ -13,9 +13,9 @@ from .._base.errors import InputError
 from .._base.time import timedeltas
 from .._forms.conventions import variable as describe
 from .._forms.pairing import middles_of, stamped_alike
+from .._forms.results import dataset
 from .._forms.series import DIMS, circular_mean, interval, listed, measuring, nearest, require_series, values
 from ..mast import average
-from ..mast._results import dataset
 from ._regression import line
 
 _STATISTICS = {

@@ -11,9 +11,9 @@ from .._base.angles import turn
 from .._base.checks import Duration, Floats
 from .._base.errors import InputError
 from .._forms.profile import components, speed_and_direction
+from .._forms.results import dataset
 from .._forms.series import DIMS, PLAUSIBLE, bearing, nearest, ratio, require_series, values
 from .._forms.windows import Stamps, Windows, split
-from ._results import dataset
 
 _AVERAGED = (*PLAUSIBLE, "echo_strength", "dissipation_rate", "obukhov_length")
 _RULES = {"wind_speed_min": "min", "wind_speed_max": "max", "wind_gust": "max", "precipitation": "sum"}

@@ -14,7 +14,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._forms.conventions import attributes, variable
-from ._results import dataset
+from .._forms.results import dataset
 
 PERCENTILES = (10, 25, 50, 75, 90)
 _MOST_CLASSES = 100_000

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
+from .._forms.results import dataset, labelled
 from .._forms.series import (
     DIMS,
     circular_mean,
@@ -23,7 +24,6 @@ from .._forms.series import (
     values,
 )
 from ._binning import centred, sectors_of
-from ._results import dataset, labelled
 
 _PERIODS = {"day": "D", "month": "M", "year": "Y"}
 

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.checks import Duration, Floats, Progress
 from .._base.errors import InputError
+from .._forms.results import dataset
 from .._forms.series import DIMS, known_heights, measuring, values
 from .._forms.windows import Stamps, split
-from ._results import dataset
 from ._sonic import FEWEST_SAMPLES, Sonic, detrended, grid_indices, without_gaps
 
 _BY_COMPONENT = (*DIMS, "sonic_component")

@@ -12,12 +12,12 @@ from .._base.errors import InputError
 from .._base.time import timedeltas
 from .._core import mast as core
 from .._forms.conventions import variable
+from .._forms.results import YEAR, dataset
 from .._forms.series import DIMS, interval, level, ratio, require_series
 from .._forms.windows import Stamps, split
 from ._average import average
 from ._binning import centred
 from ._iec import GUST_PERIOD, RISE_PERIOD, TURN_PERIOD, Turbine, gust_shape
-from ._results import YEAR, dataset
 
 _MEAN_TIME = 600.0  # seconds about a gust over which its mean speed is taken
 _MOST_SHIFTS = 64

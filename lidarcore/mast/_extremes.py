@@ -14,8 +14,8 @@ from .._base.checks import Duration, Floats
 from .._base.errors import DataWarning, InputError
 from .._base.time import timedeltas
 from .._forms.conventions import variable as describe
+from .._forms.results import YEAR, above_zero, dataset
 from .._forms.series import AT_SURFACE, at_level, interval, require_series, values
-from ._results import YEAR, above_zero, dataset
 
 _DRAWS = 2000
 _INTERVAL_PERCENTILES = (2.5, 97.5)

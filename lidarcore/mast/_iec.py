@@ -10,9 +10,9 @@ import xarray as xr
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
+from .._forms.results import above_zero, dataset, formula, from_zero
 from .._forms.series import known_heights
 from ._intensity import require_intensity
-from ._results import above_zero, dataset, formula, from_zero
 from ._sea import CHARNOCK, sea_roughness
 from ._shear import power_profile
 

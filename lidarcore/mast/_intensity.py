@@ -10,9 +10,9 @@ from .._base import checks
 from .._base.errors import InputError
 from .._forms.conventions import attributes
 from .._forms.gaps import infinities_as_gaps
+from .._forms.results import labelled
 from .._forms.series import measuring, nearest, ratio, require_series, values
 from ._binning import PERCENTILES, centred, levels_of, sectors_of, statistics
-from ._results import labelled
 
 
 def turbulence_intensity(

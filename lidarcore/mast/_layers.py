@@ -9,9 +9,9 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._forms.conventions import attributes
+from .._forms.results import above_zero, class_attributes, dataset, formula, from_zero
 from .._forms.series import measuring, ratio, values
 from ._binning import centred, levels_of, statistics
-from ._results import above_zero, class_attributes, dataset, formula, from_zero
 
 _EARTH_ROTATION = 7.2921e-5
 

@@ -13,8 +13,8 @@ from .._base import checks
 from .._base.checks import Duration, Floats
 from .._base.errors import InputError
 from .._forms.conventions import attributes, flag_attributes
+from .._forms.results import dataset
 from .._forms.series import DIMS, PLAUSIBLE, in_sector, interval, level, nearest, require_series, values
-from ._results import dataset
 
 Sectors: TypeAlias = Sequence[float] | Sequence[Sequence[float]]
 Mask: TypeAlias = NDArray[np.bool_]

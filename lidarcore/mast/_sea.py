@@ -10,8 +10,8 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.constants import GRAVITY, KARMAN
 from .._forms.conventions import variable
+from .._forms.results import above_zero, dataset, formula, from_zero
 from .._forms.series import at_level, in_sector, nearest, values
-from ._results import above_zero, dataset, formula, from_zero
 from ._screening import Sectors, sector_list
 
 CHARNOCK = 0.011

@@ -11,9 +11,9 @@ from .._base.angles import turn
 from .._base.checks import Floats
 from .._base.constants import KARMAN
 from .._base.errors import InputError
+from .._forms.results import above_zero, dataset, formula, from_zero, labelled
 from .._forms.series import known_heights, listed, mean_of_valid, measuring, nearest, values
 from ._binning import classes_of, sectors_of
-from ._results import above_zero, dataset, formula, from_zero, labelled
 
 
 def power_profile(height: Any, *, wind_speed: Any, reference_height: Any, exponent: Any) -> Any:

@@ -15,9 +15,9 @@ from .._base.constants import GRAVITY, KARMAN
 from .._base.errors import InputError
 from .._forms.conventions import variable
 from .._forms.profile import speed_and_direction
+from .._forms.results import dataset
 from .._forms.series import DIMS, measuring, ratio, values
 from .._forms.windows import Stamps, split
-from ._results import dataset
 
 FEWEST_SAMPLES = 16
 _MOST_SAMPLES = 100_000_000

@@ -9,6 +9,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.constants import GRAVITY, KARMAN
 from .._base.errors import InputError
+from .._forms.results import above_zero, class_attributes, dataset, formula, from_zero, labelled
 from .._forms.series import (
     DIMS,
     known_heights,
@@ -20,7 +21,6 @@ from .._forms.series import (
     require_series,
     values,
 )
-from ._results import above_zero, class_attributes, dataset, formula, from_zero, labelled
 
 _LAPSE_RATE = GRAVITY / 1005.0
 _CLASSES = ("very_unstable", "unstable", "neutral", "stable", "very_stable")

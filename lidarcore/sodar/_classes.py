@@ -10,7 +10,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._forms.pairing import pairs
-from ..mast._results import class_attributes, dataset, formula
+from .._forms.results import class_attributes, dataset, formula
 
 LETTERS = tuple("ABCDEF")
 # The limits of σ_φ at 100 m, in degrees, from that between F and E to that between B and A (Fig. 7/1).

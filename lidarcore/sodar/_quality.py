@@ -8,8 +8,8 @@ from .._base import checks
 from .._base.errors import InputError
 from .._forms.conventions import attributes
 from .._forms.pairing import on_times_of
+from .._forms.results import dataset
 from .._forms.series import DIMS, interval, ratio, require_series, values
-from ..mast._results import dataset
 from ._wind import sigma_phi
 
 _TESTS = ("too_fast", "vertical_too_fast", "weak_echo", "low_snr", "instrument_error")

@@ -13,9 +13,9 @@ from .._base.checks import Duration, Floats
 from .._base.errors import InputError
 from .._forms.conventions import attributes
 from .._forms.profile import speed_and_direction
+from .._forms.results import formula, labelled
 from .._forms.series import DIMS, ratio, require_series, values
 from .._forms.windows import Stamps, split
-from ..mast._results import formula, labelled
 
 _LEAST_SINGULAR_VALUE = 1e-3  # beams with a smaller singular value do not span three dimensions
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .._base import checks
 from .._base.errors import InputError
-from .._forms.conventions import attributes, finish
+from .conventions import attributes, finish
 
 YEAR = 365.25 * 86400
 
