@@ -29,6 +29,11 @@ __all__ = [
     "velocity_jumps",
 ]
 
+
+def __dir__() -> list[str]:
+    return __all__  # the other names serve `campaign`, and are not public
+
+
 _SAME_BEAM = 5.0  # degrees: the velocities of rays this close in direction can be compared
 _SNR_CLASSES = 400  # of 0.5 dB, from -100 dB
 _VALUES_AT_ONCE = 100_000  # few enough to stay in the cache

@@ -31,43 +31,57 @@ LAYERS = [
 RANKS = {part: rank for rank, line in enumerate(LAYERS, 1) for part in line.split()}
 
 
-@functools.cache
-def imports():
-    """Each import from one part of the package into another, also within functions."""
-    found = []
-    for path in sorted((ROOT / "lidarcore").rglob("*.py")):
-        names = path.relative_to(ROOT).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if not isinstance(node, ast.Import | ast.ImportFrom):
-                continue
+def imported_names(path):
+    """The line and the dotted path of each name that a file imports, also within functions."""
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
             start = []
             if isinstance(node, ast.ImportFrom):
-                module = "." * node.level + (node.module or "")
-                start = importlib.util.resolve_name(module, ".".join(names[:-1])).split(".")
-            for alias in node.names:
-                package, part, *_ = [*start, *alias.name.split("."), "__init__"]
-                part = lidarcore._HOMES.get(part, part).partition(".")[0]
-                if package == "lidarcore" and part != names[1]:
-                    found.append((names[1], part, f"{path.relative_to(ROOT)}:{node.lineno}"))
+                start = importlib.util.resolve_name("." * node.level + (node.module or ""), package).split(
+                    "."
+                )
+            yield from ((node.lineno, [*start, *alias.name.split("."), "__init__"]) for alias in node.names)
+
+
+@functools.cache
+def imports():
+    """Each import from one part of the package into another."""
+    found = []
+    for path in sorted((ROOT / "lidarcore").rglob("*.py")):
+        user = path.relative_to(ROOT).with_suffix("").parts[1]
+        for line, (package, part, *_) in imported_names(path):
+            part = lidarcore._HOMES.get(part, part).partition(".")[0]
+            if package == "lidarcore" and part != user:
+                found.append((user, part, f"{path.relative_to(ROOT)}:{line}"))
     return found
 
 
-def rank(part):
-    assert part in RANKS or part.startswith("_"), f"{part} has no place in LAYERS"
-    return RANKS.get(part, 0)
-
-
-def test_imports_point_to_earlier_layers():
-    wrong = [f"{place} imports {used}" for user, used, place in imports() if rank(used) >= max(rank(user), 1)]
+def test_a_package_uses_another_only_through_its_face():
+    """`_base`, `_forms` and `_runs` are private as a whole, and their modules have no underscore."""
+    wrong = []
+    for path in sorted((ROOT / "lidarcore").rglob("*.py")):
+        own = path.relative_to(ROOT).with_suffix("").parts
+        for line, (package, part, *rest) in imported_names(path):
+            is_private = any(name.startswith("_") and not name.endswith("__") for name in rest)
+            if package == "lidarcore" and part != own[1] and is_private:
+                wrong.append(f"{path.relative_to(ROOT)}:{line} imports {'.'.join([part, *rest[:-1]])}")
     assert wrong == []
 
 
-def test_the_shared_modules_form_no_circle():
-    graph = graphlib.TopologicalSorter()
-    for user, used, _ in imports():
-        graph.add(user, used)
-    order = list(graph.static_order())
-    assert order.index("_base") < order.index("_forms") < order.index("cli")
+def test_the_commands_leave_the_work_to_campaign():
+    used = {used for user, used, _ in imports() if user == "cli"}
+    assert used <= {"_version", "_base", "_runs", "campaign"}
+
+
+def rank(part):
+    assert part in RANKS, f"{part} has no place in LAYERS"
+    return RANKS[part]
+
+
+def test_imports_point_to_earlier_layers():
+    wrong = [f"{place} imports {used}" for user, used, place in imports() if rank(used) >= rank(user)]
+    assert wrong == []
 
 
 def test_the_core_knows_no_python_and_its_folders_form_no_circle():

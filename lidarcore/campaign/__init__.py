@@ -23,6 +23,7 @@ if _typing.TYPE_CHECKING:
     from ._sodar import sodar
     from ._structures import structures
     from ._turbulence import turbulence
+    from ._wind import mean_profile as mean_profile
     from ._wind import wind
 
 # Each name is loaded on first use, so that a command imports only what it needs.
@@ -38,6 +39,7 @@ _HOMES = {
     "flag_shares": "_describe",
     "info": "_info",
     "mast": "_mast",
+    "mean_profile": "_wind",
     "naming_flags": "_arguments",
     "plan": "_plan",
     "run_demo": "_demo",

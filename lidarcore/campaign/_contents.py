@@ -10,14 +10,22 @@ import xarray as xr
 from .._base.checks import Progress
 from .._base.errors import DataWarning, FileError, InputError, about
 from .._base.text import counted
-from ..io import open_mast, open_rays
-from ..io._files._paths import expand_paths
-from ..io._files._results import open_result, result_form
-from ..io._les._formats import volumes_in
-from ..io._les._volume import NotAField
-from ..io._lidar._pieces import Piece
-from ..io._lidar._read import Reading, anything_in, read
-from ._describe import describe_lidar_files, describe_rays, time_span
+from ..io import (
+    NotAField,
+    Piece,
+    Reading,
+    anything_in,
+    describe_lidar_files,
+    expand_paths,
+    open_mast,
+    open_rays,
+    open_result,
+    read_lidar_files,
+    result_form,
+    volumes_in,
+)
+from ._arguments import named
+from ._describe import describe_rays, time_span
 from ._progress import stage
 
 
@@ -39,7 +47,9 @@ def describe_files(files: Sequence[Path], progress: Progress | None) -> tuple[li
     for number, path in enumerate(paths):
         reading: Reading[Piece] = Reading()
         try:
-            reading = read(path, anything_in, progress=stage(progress, number, len(paths)), strict=False)
+            reading = read_lidar_files(
+                path, anything_in, progress=stage(progress, number, len(paths)), strict=False
+            )
         except FileError as error:
             reading.others.append(error)
         if all(piece.saved is not None for piece in reading.pieces):
@@ -56,7 +66,7 @@ def describe_files(files: Sequence[Path], progress: Progress | None) -> tuple[li
     pieces = [piece for reading in found.values() for piece in reading.pieces]
     if pieces:
         title = next(iter(found)) if len(found) == 1 else counted(len(found), "input")
-        paragraphs.append(_paragraph(title, describe_lidar_files(pieces)))
+        paragraphs.append(_paragraph(title, describe_lidar_files(pieces, named("gate_length"))))
     for reading in found.values():
         for remark in reading.remarks({piece.source for piece in reading.pieces}):
             warnings.warn(remark, DataWarning, stacklevel=1)

@@ -10,10 +10,9 @@ from .._base import checks, units
 from .._base.atomic import PathLike
 from .._base.checks import Duration, Progress
 from .._base.errors import InputError
-from ..io._files._paths import Paths
+from ..io import Paths
+from ..wind import MOST_LIDARS, virtual_tower
 from ..wind import dual_doppler as retrieve_plane
-from ..wind import virtual_tower
-from ..wind._beams import MOST_LIDARS
 from ._arguments import as_list, as_path, either, measure, measures, named, optional_measure, optional_path
 from ._outputs import NETCDF, TABLES, write_result
 from ._progress import stage

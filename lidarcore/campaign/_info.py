@@ -14,7 +14,7 @@ from ._arguments import as_list, as_path
 
 if TYPE_CHECKING:
     from .._base.checks import Progress
-    from ..io._files._paths import Paths
+    from ..io import Paths
 
 
 def info(

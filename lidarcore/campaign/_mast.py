@@ -10,9 +10,7 @@ from .._base import checks, units
 from .._base.atomic import PathLike
 from .._base.checks import Duration, Progress
 from .._base.errors import InputError, about
-from ..io import open_mast
-from ..io._files._paths import Paths
-from ..io._mast._open import series_files
+from ..io import Paths, open_mast, series_files
 from ._arguments import as_list, measure, measures, named, optional_measure, optional_path
 from ._mast_analysis import MastAnalysis
 from ._outputs import TABLES, check_outputs

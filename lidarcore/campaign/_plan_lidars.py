@@ -14,7 +14,7 @@ from .._base.constants import MOST_GATES
 from .._base.errors import InputError, about
 from .._base.units import Quantity
 from ..instrument import Lidar, Pulsed
-from ..planning._layout import in_target
+from ..planning import in_target
 from ..scans import Scan
 from ._arguments import as_list, measure, measures, named
 from ._config import load

@@ -12,10 +12,7 @@ from .._base.atomic import PathLike
 from .._base.checks import Progress
 from .._base.errors import FileError
 from ..instrument import PRESETS
-from ..io._files._paths import Paths
-from ..io._lidar._open_lidar import Loaded, load
-from ..io._lidar._read import holds_measurements, lidar_paths, warn
-from ..io._lidar._settings import Settings
+from ..io import LidarSettings, LoadedRays, Paths, holds_measurements, lidar_paths, load_rays, warn_of
 from ._arguments import measure, measures, named, optional_measure
 from ._outputs import NETCDF, check_outputs
 
@@ -62,7 +59,7 @@ class RayReader:
     """Without a `scan`, the scan types in `prefer` rule out the others."""
 
     scan: str | Sequence[str] | None
-    settings: Settings
+    settings: LidarSettings
     prefer: tuple[str, ...] = ()
     need_pulse: bool = False
 
@@ -84,7 +81,7 @@ class RayReader:
         if position is not None:
             given["position"] = measures("position", position, units.Quantity(units.LENGTH), [3])
         choice = scan.split(",") if isinstance(scan, str) and "," in scan else scan
-        return cls(choice, Settings(preset=preset, **given), tuple(prefer), need_pulse)
+        return cls(choice, LidarSettings(preset=preset, **given), tuple(prefer), need_pulse)
 
     def load(
         self,
@@ -93,9 +90,9 @@ class RayReader:
         progress: Progress | None = None,
         *,
         as_saved: bool = True,
-    ) -> Loaded:
+    ) -> LoadedRays:
         """Gives the warnings too. `as_saved` is False for files that are only a part of a record."""
-        loaded = load(
+        loaded = load_rays(
             files,
             self.scan,
             self.settings,
@@ -104,7 +101,7 @@ class RayReader:
             threads=threads,
             progress=progress,
         )
-        warn(loaded.remarks)
+        warn_of(loaded.remarks)
         if self.need_pulse and "weighting" not in loaded.rays.attrs:
             also = "" if "gate_length" in loaded.rays.attrs else f", and {named('gate_length')}"
             raise FileError(

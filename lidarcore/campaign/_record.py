@@ -20,7 +20,7 @@ from .._forms.conventions import attributes
 from .._forms.parts import Summary
 from .._forms.windows import is_model_time
 from .._runs.tasks import collected_warnings
-from ..io._lidar._geometry import beams, cycles
+from ..io import beams, cycles
 from ._reading import RayReader
 
 FOREVER = 2**62  # Times are whole nanoseconds since 1970.

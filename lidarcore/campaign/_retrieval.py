@@ -26,10 +26,7 @@ from .._forms.parts import Summary, join_summaries, without_choice
 from .._runs.cluster import Client, check_choice, cluster
 from .._runs.resume import Parts, parts_folder, stamps
 from .._runs.tasks import Runner, collected_warnings
-from ..io import list_scans, write_netcdf
-from ..io._files._paths import Paths
-from ..io._files._results import open_result
-from ..io._lidar._read import lidar_paths
+from ..io import Paths, lidar_paths, list_scans, open_result, write_netcdf
 from ._progress import stage
 from ._reading import RayReader
 from ._record import Entry, Part, Record, cycle_links, list_files, with_cycle_starts

@@ -17,9 +17,7 @@ from .._base.text import counted
 from .._runs.cluster import Client, check_choice, cluster
 from .._runs.resume import parts_folder
 from ..io import open_rays
-from ..simulation import simulate_many
-from ..simulation._files import Store
-from ..simulation._plan import Plan
+from ..simulation import Plan, Store, simulate_many
 from ._arguments import as_path, optional_path
 from ._config import load
 from ._outputs import check_outputs

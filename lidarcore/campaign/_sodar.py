@@ -8,9 +8,7 @@ import xarray as xr
 from .._base import units
 from .._base.atomic import PathLike
 from .._base.errors import about
-from ..io import open_mast
-from ..io._files._paths import Paths
-from ..io._mast._open import series_files
+from ..io import Paths, open_mast, series_files
 from ..mast import screen as screen_mast
 from ..sodar import retrieve, screen
 from ._arguments import measure, optional_path

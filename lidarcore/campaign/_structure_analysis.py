@@ -15,7 +15,7 @@ from .._base.checks import Progress
 from .._base.errors import DataWarning, InputError
 from .._base.time import seconds_since
 from .._forms.plane import Frame, even_spacing, finish_plane
-from ..structures._lines import Scalar, space_lines
+from ..structures import Scalar, space_lines
 from ._arguments import named
 
 if TYPE_CHECKING:

@@ -13,9 +13,7 @@ from .._base.csv import write_csv
 from .._base.errors import FileError, InputError, about
 from .._forms.plane import require_plane
 from ..fields import Field
-from ..io import open_field
-from ..io._files._paths import Paths, expand_paths
-from ..io._files._results import open_result, result_form
+from ..io import Paths, expand_paths, open_field, open_result, result_form
 from ..wind import slice_plane
 from ._arguments import as_list, as_path, measure, named, optional_measure, optional_path
 from ._outputs import TABLES, check_outputs, write_result

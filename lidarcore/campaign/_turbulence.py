@@ -18,8 +18,7 @@ from .._base.text import counted
 from .._forms.parts import Summary, as_part
 from .._forms.profile import require_profile
 from .._runs.cluster import Client
-from ..io import open_profile
-from ..io._files._paths import Paths
+from ..io import Paths, open_profile
 from ._arguments import as_list, named, optional_measure, optional_path
 from ._outputs import TABLES, write_result
 from ._progress import log, stage

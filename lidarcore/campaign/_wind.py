@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import json
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -21,9 +22,7 @@ from .._forms.parts import Summary, as_part
 from .._forms.pointing import JITTER, Pointing
 from .._forms.windows import on_the_clock
 from .._runs.cluster import Client
-from ..io import open_profile
-from ..io._files._paths import Paths
-from ..io._lidar._open_lidar import Loaded
+from ..io import LoadedRays, Paths, open_profile
 from ._arguments import either, measures, named, optional_measure, optional_path
 from ._outputs import TABLES, write_result
 from ._progress import stage
@@ -168,6 +167,17 @@ def wind(
     return result
 
 
+def mean_profile(result: xr.Dataset) -> xr.Dataset:
+    """The mean of all profiles of a result, averaged in the way that they were."""
+    if result.sizes["time"] == 1:
+        return result
+    is_scalar = json.loads(result.attrs.get("settings", "{}")).get("method") == "scalar"
+    mean = fits.average(result, None, min_valid=0, method="scalar" if is_scalar else "vector")
+    if "turbulent_kinetic_energy" in result:
+        mean["turbulent_kinetic_energy"] = result["turbulent_kinetic_energy"].mean("time")
+    return mean
+
+
 def _refuse(method: str, options: Iterable[str]) -> None:
     if first := min(options, default=None):
         raise InputError(f"{named(first)} does not apply to the method {method}")
@@ -180,7 +190,7 @@ def _fit(method: str) -> Callable[..., xr.Dataset]:
 class WindReader(RayReader):
     """Refuses the scans that give no wind, which keeps their files out of a record."""
 
-    def load(self, files: Sequence[Path], *arguments: Any, **options: Any) -> Loaded:
+    def load(self, files: Sequence[Path], *arguments: Any, **options: Any) -> LoadedRays:
         try:
             loaded = super().load(files, *arguments, **options)
         except FileError as error:

@@ -6,8 +6,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.text import counted
-from ..campaign import flag_shares, time_span
-from ..wind import average
+from ..campaign import flag_shares, mean_profile, time_span
 from ._common import print_table
 
 _ROWS = 12
@@ -36,13 +35,8 @@ def summarise(result: xr.Dataset) -> None:
     print(f"{levels_line}; flagged: {shares}" if shares else levels_line)
     if not present.any():
         return
-    mean = result
+    mean = mean_profile(result)
     if count > 1:
-        mean = average(
-            result, None, min_valid=0, method="scalar" if settings.get("method") == "scalar" else "vector"
-        )
-        if "turbulent_kinetic_energy" in result:
-            mean["turbulent_kinetic_energy"] = result["turbulent_kinetic_energy"].mean("time")
         print("the mean of all profiles:")
     (levels,) = np.nonzero(present.any(0))
     shown = levels[np.unique(np.linspace(0, levels.size - 1, _ROWS).round().astype(int))]

@@ -1,9 +1,29 @@
 """Wind fields: their grids, their splines, and sampling in space and time."""
 
+from ._arrays import Arrays as Arrays
+from ._arrays import nodes_by_component as nodes_by_component
+from ._field import TIME_TOLERANCE as TIME_TOLERANCE
 from ._field import Field
+from ._field import rotate_vector as rotate_vector
+from ._grid import AXES as AXES
 from ._grid import Grid
+from ._grid import periodic_axes as periodic_axes
+from ._resolution import SPLINE_CUTOFF as SPLINE_CUTOFF
+from ._resolution import resolution as resolution
+from ._snapshots import COMPONENTS as COMPONENTS
+from ._snapshots import Layer as Layer
+from ._snapshots import Snapshot as Snapshot
+from ._snapshots import Snapshots as Snapshots
+from ._snapshots import mean_profile as mean_profile
 from ._spline import Spline
+from ._spline import flat_points as flat_points
 from ._subgrid import Subgrid
+from ._synthetic import SPECTRUM_CONSTANT as SPECTRUM_CONSTANT
 from ._synthetic import von_karman, von_karman_variance
 
+# The names that are not listed here serve the other packages, and are not public.
 __all__ = ["Field", "Grid", "Spline", "Subgrid", "von_karman", "von_karman_variance"]
+
+
+def __dir__() -> list[str]:
+    return __all__

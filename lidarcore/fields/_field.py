@@ -289,10 +289,10 @@ class Field:
         return np.clip(seconds, first, last)
 
     def _to_grid(self, east: Any, north: Any) -> tuple[Any, Any]:
-        return _rotate(east, north, self.rotation)
+        return rotate_vector(east, north, self.rotation)
 
     def _from_grid(self, x: Any, y: Any) -> tuple[Any, Any]:
-        return _rotate(x, y, -self.rotation)
+        return rotate_vector(x, y, -self.rotation)
 
     def _layer_around(self, heights: Floats) -> Layer:
         """The heights' span, widened to whole blocks of levels so that later calls can reuse splines."""
@@ -329,7 +329,7 @@ class Field:
         return "\n".join(lines)
 
 
-def _rotate(east: Any, north: Any, azimuth: float) -> tuple[Any, Any]:
+def rotate_vector(east: Any, north: Any, azimuth: float) -> tuple[Any, Any]:
     """A vector's components along axes whose y points at `azimuth`."""
     if azimuth == 0:
         return east, north

@@ -15,8 +15,8 @@ from .._base.checks import Floats
 from .._base.errors import InputError
 from ._field import Field
 
-# E(k) = _ENERGY σ² L₀ (k L₀)⁴ / (1 + (k L₀)²)^(17/6) integrates to 3 σ² / 2.
-_ENERGY = 55 * math.gamma(5 / 6) / (9 * math.sqrt(math.pi) * math.gamma(1 / 3))
+# E(k) = SPECTRUM_CONSTANT σ² L₀ (k L₀)⁴ / (1 + (k L₀)²)^(17/6) integrates to 3 σ² / 2.
+SPECTRUM_CONSTANT = 55 * math.gamma(5 / 6) / (9 * math.sqrt(math.pi) * math.gamma(1 / 3))
 # Along a side of this many L₀, the periodic images of the covariance add under 0.4 % to the variance.
 _LONG_SIDE = 6.0
 _AVERAGED_MODES = 8
@@ -40,7 +40,7 @@ def _density(kz: Floats, ky: Floats, kx: Floats) -> tuple[Floats, Floats]:
     """The trace and the ww entry of the spectral tensor, for σ² = L₀ = 1."""
     horizontal = kx**2 + ky**2
     total = horizontal + kz**2
-    scale = _ENERGY / (4 * math.pi) * (1 + total) ** (-17 / 6)
+    scale = SPECTRUM_CONSTANT / (4 * math.pi) * (1 + total) ** (-17 / 6)
     return 2 * scale * total, scale * horizontal
 
 

@@ -10,9 +10,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._core import insitu as core
-from ..fields._arrays import nodes_by_component
-from ..fields._grid import AXES, Grid, periodic_axes
-from ..fields._spline import flat_points
+from ..fields import AXES, Grid, flat_points, nodes_by_component, periodic_axes
 
 _MOST_NODES = 2**24
 

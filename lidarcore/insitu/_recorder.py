@@ -17,8 +17,7 @@ from .._core import insitu as core
 from .._forms.conventions import finish
 from .._forms.rays import RayFlag, make_rays
 from ..instrument import Lidar
-from ..scans import Scan
-from ..scans._scan import Members, Steps, Sweeps
+from ..scans import Members, Scan, Steps, Sweeps
 from ._domain import Domain, wind_arrays
 
 

@@ -9,9 +9,7 @@ import xarray as xr
 from .._base import checks
 from .._base.checks import Progress
 from .._base.errors import DataWarning, InputError
-from ..fields import Field
-from ..fields._field import TIME_TOLERANCE
-from ..fields._resolution import SPLINE_CUTOFF, resolution
+from ..fields import SPLINE_CUTOFF, TIME_TOLERANCE, Field, resolution
 from ..instrument import Lidar
 from ..scans import Scan
 from ._domain import Domain

@@ -1,12 +1,17 @@
 """The lidar and its range weighting."""
 
 from ._lidar import Lidar
+from ._platform import DEGREES_OF_FREEDOM as DEGREES_OF_FREEDOM
 from ._platform import Platform
 from ._presets import PRESETS, Preset
+from ._random import NOISE as NOISE
+from ._random import RandomStreams as RandomStreams
 from ._receiver import Receiver
 from ._scanner import Scanner
+from ._weighting import SPEED_OF_LIGHT as SPEED_OF_LIGHT
 from ._weighting import ContinuousWave, Point, Pulsed, Tabulated, Weighting
 
+# The names that are not listed here serve the other packages, and are not public.
 __all__ = [
     "PRESETS",
     "ContinuousWave",
@@ -20,3 +25,7 @@ __all__ = [
     "Tabulated",
     "Weighting",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

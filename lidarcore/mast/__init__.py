@@ -9,9 +9,12 @@ from ._binning import binned
 from ._climate import availability, gust_factor, summary, weibull, wind_rose
 from ._eddies import eddy_tilt, integral_scales, spectra
 from ._events import event_frequencies, find_coherent_gusts, find_direction_changes, find_gusts
+from ._events import event_size as event_size
 from ._extremes import extreme_wind
+from ._iec import REFERENCE_SPEEDS as REFERENCE_SPEEDS
 from ._iec import Turbine, fit_offshore_turbulence, modified_offshore_turbulence, offshore_turbulence
 from ._intensity import extrapolate_intensity, turbulence_intensity
+from ._intensity import require_intensity as require_intensity
 from ._layers import boundary_layer_height, prandtl_layer, scaled_height, sigma_w_ratio
 from ._screening import ScreeningFlag, screen
 from ._sea import (
@@ -35,6 +38,7 @@ from ._stability import (
     stability_class,
 )
 
+# The names that are not listed here serve the other packages, and are not public.
 __all__ = [
     "ScreeningFlag",
     "Turbine",
@@ -86,3 +90,7 @@ __all__ = [
     "weibull",
     "wind_rose",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -13,9 +13,8 @@ from .._base.checks import Duration, Floats, Progress
 from .._base.errors import InputError
 from .._forms.plane import Frame, finish_plane
 from ..instrument import Lidar
-from ..scans import Scan
-from ..scans._schedule import Timing
-from ..wind._dual_doppler import dual_doppler
+from ..scans import Scan, Timing
+from ..wind import dual_doppler
 from ._eddies import EddyVariances, Waves, eddy_variances
 from ._samples import Samples, checked_pairs, empty_rays, noise_variance, samples_of
 

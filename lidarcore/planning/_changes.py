@@ -12,8 +12,7 @@ from .._core import wind as core
 from .._forms.plane import DIMS, check_size, finish_plane
 from .._forms.windows import Stamps, split
 from ..instrument import Pulsed, Weighting
-from ..wind._beams import Beams, gather, whole_sweeps
-from ..wind._cells import MAX_TILT, Cells, PlaneRays, choose_frame
+from ..wind import MAX_TILT, Beams, Cells, PlaneRays, choose_frame, gather, whole_sweeps
 from ._optimal import optimal_scan
 
 

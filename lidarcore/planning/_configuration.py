@@ -13,8 +13,7 @@ from .._base.atomic import PathLike, atomic_path
 from .._base.checks import Duration
 from .._base.errors import InputError
 from ..instrument import Lidar
-from ..scans import Scan
-from ..scans._scan import Members, Steps, Sweeps
+from ..scans import Members, Scan, Steps, Sweeps
 from ._samples import checked_pairs
 
 

@@ -8,8 +8,7 @@ from .._base import checks
 from .._base.atomic import PathLike, atomic_path
 from .._base.checks import Duration
 from .._base.errors import InputError
-from ..scans import Scan
-from ..scans._scan import Steps, Sweeps
+from ..scans import Scan, Steps, Sweeps
 
 # Motor steps fall as the angles rise. Speeds are in units of 10 steps/s, and accelerations of 1000 steps/s².
 _STEPS_PER_DEGREE = np.array([500_000, 250_000]) / 360

@@ -16,7 +16,7 @@ from .._base.checks import Floats, Progress
 from .._base.errors import DataWarning, InputError
 from ..instrument import Lidar, Pulsed
 from ..scans import Scan
-from ..wind._dual_doppler import angle_limits
+from ..wind import angle_limits
 from . import _areas
 from ._budget import error_budget, wind_vector
 from ._eddies import Waves

@@ -9,7 +9,7 @@ from .._base import checks
 from .._base.checks import Floats
 from .._base.constants import MOST_GATES
 from .._base.errors import InputError
-from ..instrument._weighting import SPEED_OF_LIGHT
+from ..instrument import SPEED_OF_LIGHT
 
 _ROUNDING = 1 + 1e-9
 

@@ -14,10 +14,8 @@ from .._base.time import EPOCH, seconds_since
 from .._forms.plane import Frame
 from .._forms.rays import make_rays
 from ..instrument import Lidar
-from ..scans import Scan
-from ..scans._schedule import Timing
-from ..wind._beams import Beams
-from ..wind._cells import MAX_TILT
+from ..scans import Scan, Timing
+from ..wind import MAX_TILT, Beams
 
 MOST_SAMPLES = 2**22  # in one interval
 

@@ -24,6 +24,7 @@ from ._structures import panels as panels
 from ._sweeps import ppi, rhi
 from ._turbulence import turbulence, turbulence_profile
 
+# The names that are not listed here serve the other packages, and are not public.
 __all__ = [
     "autocorrelation",
     "availability",
@@ -57,3 +58,7 @@ __all__ = [
     "wind",
     "wind_rose",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -85,7 +85,7 @@ def turbulence_intensity(
     Percentiles are drawn for the classes that hold `min_count` records.
     """
     from .. import mast
-    from ..mast._intensity import require_intensity
+    from ..mast import require_intensity
 
     table = _one_height(drawable(require_intensity(intensity)), height)
     speed = table["wind_speed"].values
@@ -162,7 +162,7 @@ def return_levels(*results: xr.Dataset) -> "Figure":
     """Draws one or more results of `lidarcore.mast.extreme_wind`, with their intervals and their data."""
     from matplotlib.ticker import FormatStrFormatter
 
-    from ..mast._iec import REFERENCE_SPEEDS
+    from ..mast import REFERENCE_SPEEDS
 
     first = require(results[0] if results else None, "return_level", "mast.extreme_wind")
     name, units = first.attrs["variable"], first["return_level"].attrs.get("units", "").replace("s-1", "s⁻¹")
@@ -228,7 +228,7 @@ def sonic_spectra(spectra: xr.Dataset, *, height: float | None = None) -> "Figur
 
 def events(found: xr.Dataset, turbine: "Turbine", *, height: float | None = None) -> "Figure":
     """Draws the gusts or changes that `lidarcore.mast` found, against the turbine's design value."""
-    from ..mast._events import event_size
+    from ..mast import event_size
 
     found = drawable(found) if isinstance(found, xr.Dataset) else found
     size, design, attrs = event_size(found, turbine)

@@ -131,7 +131,7 @@ def error_budget(
         )
         axes.set_title(_TERMS[name], loc="left")
         if target is not None:
-            from ..planning._areas import polygon
+            from ..planning import polygon
 
             axes.fill(*polygon("target", target).T, fill=False, edgecolor="#00a6c8", linewidth=1.5)
     figure.suptitle(f"Errors of the wind vector, in intervals of {budget.attrs['interval']:.3g} s")

@@ -110,7 +110,7 @@ def clusters(
     clusters: xr.Dataset, plane: xr.Dataset | None = None, *, index: int = 0, axes: Axes | None = None
 ) -> Figure:
     """A map of the whole and the cut clusters at the time numbered `index`. The plane's gaps are grey."""
-    from ..structures._clusters import require_clusters
+    from ..structures import require_clusters
 
     times = drawable(require_clusters(clusters, labels=True)).sizes["time"]
     now = clusters.isel(time=checks.count("index", index, -times, times - 1))

@@ -5,6 +5,19 @@ long as the field does; in a field of one snapshot, or as a member of a `sequenc
 """
 
 from ._patterns import dbs, directions, ppi, rhi, sequence, stare, vad
+from ._scan import Members as Members
 from ._scan import Scan
+from ._scan import Steps as Steps
+from ._scan import Sweeps as Sweeps
+from ._schedule import MOST_RAYS as MOST_RAYS
+from ._schedule import Breaks as Breaks
+from ._schedule import Indices as Indices
+from ._schedule import Timing as Timing
+from ._schedule import cut_arcs as cut_arcs
 
+# The names that are not listed here serve the other packages, and are not public.
 __all__ = ["Scan", "dbs", "directions", "ppi", "rhi", "sequence", "stare", "vad"]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._base.checks import Floats
 from .._core import simulation as core
-from ..fields._snapshots import Snapshot
-from ..instrument._random import NOISE, RandomStreams
-from ..scans._schedule import Indices
+from ..fields import Snapshot
+from ..instrument import NOISE, RandomStreams
+from ..scans import Indices
 from . import _motion
 from ._measurement import Measurement, Records
 from ._subgrid import SubgridWind

@@ -15,9 +15,7 @@ from .._base.checks import Duration, Progress
 from .._base.errors import FileError, InputError
 from .._runs.cluster import Client, check_client
 from .._runs.resume import Parts, parts_folder, stamps
-from ..fields import Field, Subgrid
-from ..fields._arrays import Arrays
-from ..fields._snapshots import COMPONENTS
+from ..fields import COMPONENTS, Arrays, Field, Subgrid
 from ..instrument import Lidar
 from ..scans import Scan
 from ._measurement import Records

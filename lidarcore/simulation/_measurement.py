@@ -17,13 +17,9 @@ from .._base.time import datetimes
 from .._core import simulation as core
 from .._forms.conventions import finish
 from .._forms.rays import RayFlag, make_rays
-from ..fields import Field
-from ..fields._field import TIME_TOLERANCE
-from ..fields._resolution import resolution
-from ..fields._snapshots import Layer
+from ..fields import TIME_TOLERANCE, Field, Layer, resolution
 from ..instrument import Lidar, Scanner
-from ..scans import Scan
-from ..scans._schedule import MOST_RAYS, Timing
+from ..scans import MOST_RAYS, Scan, Timing
 from ._subgrid import SubgridWind
 
 Records: TypeAlias = NDArray[np.void]

@@ -7,8 +7,8 @@ from scipy.special import cosdg, sindg
 from .._base.angles import turn
 from .._base.checks import Floats
 from ..fields import Field
-from ..instrument._platform import DEGREES_OF_FREEDOM, Platform
-from ..scans._schedule import Breaks, cut_arcs
+from ..instrument import DEGREES_OF_FREEDOM, Platform
+from ..scans import Breaks, cut_arcs
 
 # The core's `Motion`.
 MOTION = np.dtype([*((name, "f8", 2) for name in DEGREES_OF_FREEDOM), ("velocity", "f8", 3)])

@@ -9,8 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Duration
 from .._base.errors import InputError
-from ..fields import Field, Subgrid
-from ..fields._snapshots import Layer
+from ..fields import Field, Layer, Subgrid
 from ..instrument import Lidar
 from ..scans import Scan
 from ._measurement import Measurement

@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._core import simulation as core
-from ..fields import Field, Subgrid
-from ..fields._resolution import resolution
-from ..fields._snapshots import COMPONENTS, mean_profile
+from ..fields import COMPONENTS, Field, Subgrid, mean_profile, resolution
 from ..instrument import ContinuousWave, Lidar, Point
 
 _CUTOFF_CELLS = 1.25  # the cut-off length of an LES in grid cells, as fitted to MicroHH output

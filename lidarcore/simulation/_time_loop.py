@@ -16,8 +16,7 @@ from .._base.checks import Floats, Progress
 from .._core import available_threads
 from .._core import simulation as core
 from .._runs.cluster import Client, each_result
-from ..fields._arrays import Arrays
-from ..fields._snapshots import Layer, Snapshot, Snapshots
+from ..fields import Arrays, Layer, Snapshot, Snapshots
 from ._batch import RayBatch
 from ._measurement import Records
 from ._plan import Plan

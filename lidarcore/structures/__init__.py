@@ -3,16 +3,20 @@
 from ._case import boundary_layer_scales
 from ._cell_bias import cell_bias
 from ._clusters import cluster_shape, clusters
+from ._clusters import require_clusters as require_clusters
 from ._correlation import autocorrelation, integral_scales, tower_scales
 from ._cwt import cwt, icwt
 from ._ftle import ftle, trajectories
 from ._lines import CutFlag
+from ._lines import Scalar as Scalar
+from ._lines import space_lines as space_lines
 from ._mothers import effective_wavelet
 from ._ramps import ramps, wavelet_spectrum
 from ._ridges import ridges
 from ._scalogram import scalogram
 from ._vertical import w_from_divergence, w_from_ftle, w_skill
 
+# The names that are not listed here serve the other packages, and are not public.
 __all__ = [
     "CutFlag",
     "autocorrelation",
@@ -35,3 +39,7 @@ __all__ = [
     "w_skill",
     "wavelet_spectrum",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

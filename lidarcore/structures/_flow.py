@@ -16,8 +16,7 @@ from .._base.errors import InputError
 from .._base.time import datetimes, seconds_since
 from .._core import structures as core
 from .._forms.plane import Frame, even_spacing, require_plane
-from ..fields import Field
-from ..fields._snapshots import Layer, Snapshots
+from ..fields import Field, Layer, Snapshots
 
 _TIME_TOLERANCE = 1e-6  # seconds: times pass through text and float32
 

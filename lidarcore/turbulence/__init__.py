@@ -17,6 +17,7 @@ from ._parts import summarise_part as summarise_part
 from ._parts import trim_lags as trim_lags
 from ._retrieve import retrieve
 
+# The names that are not listed here serve the other packages, and are not public.
 __all__ = [
     "TurbulenceFlag",
     "convective_variance",
@@ -32,3 +33,7 @@ __all__ = [
     "variance_loss",
     "variance_method",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,16 @@
 """Winds from rays: profiles, virtual towers and dual-Doppler planes."""
 
 from ._average import average
+from ._beams import MOST_LIDARS as MOST_LIDARS
+from ._beams import Beams as Beams
+from ._beams import gather as gather
+from ._beams import whole_sweeps as whole_sweeps
+from ._cells import MAX_TILT as MAX_TILT
+from ._cells import Cells as Cells
+from ._cells import PlaneRays as PlaneRays
+from ._cells import choose_frame as choose_frame
 from ._dual_doppler import CrossingFlag, dual_doppler
+from ._dual_doppler import angle_limits as angle_limits
 from ._parts import choose_cones as choose_cones
 from ._parts import has_scans as has_scans
 from ._parts import summarise_part as summarise_part
@@ -15,6 +24,7 @@ from ._spectra import compare_planes, spectrum
 from ._tower import intersect_beams, virtual_tower
 from ._vad import dbs, sector, vad
 
+# The names that are not listed here serve the other packages, and are not public.
 __all__ = [
     "CrossingFlag",
     "WindFlag",
@@ -32,3 +42,7 @@ __all__ = [
     "vad",
     "virtual_tower",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

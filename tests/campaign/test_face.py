@@ -13,7 +13,7 @@ from lidarcore._base import units
 from lidarcore.cli._app import app
 
 COMMANDS = typer.main.get_command(app).commands
-FUNCTIONS = ["dual_doppler", "info", "mast", "plan", "simulate", "sodar", "structures"]
+FUNCTIONS = [name.replace("-", "_") for name in COMMANDS if name != "demo"]
 RENAMED = {"files": "paths", "column": "columns", "mast_column": "mast_columns"}
 ANY_UNIT = units.Quantity(units.LENGTH | units.TIME | units.SPEED | units.FREQUENCY | units.SHARE)
 
@@ -31,6 +31,8 @@ def test_every_option_is_a_keyword_with_the_same_default(name):
             assert ANY_UNIT(option.default) == default, option.name
         elif isinstance(default, tuple):
             assert tuple(ANY_UNIT.options("", option.default)) == default, option.name
+        elif isinstance(default, str):
+            assert option.default.replace("-", "_") == default.replace("-", "_"), option.name
         else:
             assert option.default == default, option.name
 

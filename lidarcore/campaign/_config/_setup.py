@@ -11,7 +11,7 @@ from pydantic import Discriminator, Field, Tag
 from ... import fields, io
 from ..._base import units
 from ..._base.errors import DataWarning, InputError
-from ...io._les._field import field_files
+from ...io import field_files
 from ._lidars import Lidar
 from ._table import (
     Duration,

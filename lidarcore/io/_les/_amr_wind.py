@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike
 
 from ..._base.checks import Floats
 from ..._base.errors import FileError
-from ...fields._field import _rotate
+from ...fields import rotate_vector
 from .._files._store import Source, Store
 from ._coordinates import read_times, require_length, wind_type
 from ._volume import NeedsOption, NotAField, Options, Read, Volume, ascending
@@ -55,7 +55,7 @@ class _AlongGrid:
 
     def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
         east, north = self.east(step, levels, dtype), self.north(step, levels, dtype)
-        return _rotate(east, north, self.rotation)[self.component]
+        return rotate_vector(east, north, self.rotation)[self.component]
 
 
 def _sampler(store: Store, label: str | None) -> Store:
@@ -110,7 +110,7 @@ def _rotation(edges: list[Floats]) -> float:
 
 def _axes(sampler: Store, edges: list[Floats], rotation: float) -> tuple[list[Floats], tuple[int, ...]]:
     """x, y and z, and the stored axes that run along z, y and x."""
-    turned = [np.array([*_rotate(edge[:, 0], edge[:, 1], rotation), edge[:, 2]]) for edge in edges]
+    turned = [np.array([*rotate_vector(edge[:, 0], edge[:, 1], rotation), edge[:, 2]]) for edge in edges]
     along: dict[int, int] = {}
     for stored, edge in enumerate(turned):
         if edge.shape[1] > 1:

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from ..._base import checks
 from ..._base.checks import Floats
 from ..._base.errors import DataWarning, InputError
-from ...fields import Field, Grid
-from ...fields._grid import periodic_axes
+from ...fields import Field, Grid, periodic_axes
 from .._files._paths import Paths
 from . import _mann, _wrf
 from ._domain import check_coverage, in_ground_frame, trim_periodic_ends

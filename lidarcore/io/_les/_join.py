@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..._base.checks import Floats
 from ..._base.errors import FileError
 from ..._base.time import seconds_since
-from ...fields._field import TIME_TOLERANCE
+from ...fields import TIME_TOLERANCE
 from ._volume import Read, Volume
 
 

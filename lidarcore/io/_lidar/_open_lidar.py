@@ -16,8 +16,8 @@ from ._assemble import SHIFTS, assemble, in_utc, needs_cycles_counted
 from ._catalogue import catalogue
 from ._choice import check_choice, choose
 from ._overlap import SUSPECT, overlap_remarks
-from ._read import rays_in, read, warn
-from ._settings import Settings
+from ._read import rays_in, read_lidar_files, warn_of
+from ._settings import LidarSettings
 
 
 def open_lidar(
@@ -78,7 +78,7 @@ def open_lidar(
         ``file_azimuth`` and ``file_elevation`` keep the stamps. Values that the instrument rejected stay in
         place, marked in ``quality_flag``.
     """
-    settings = Settings(
+    settings = LidarSettings(
         heading=heading,
         position=position,
         preset=preset,
@@ -90,28 +90,28 @@ def open_lidar(
         accumulation_time=accumulation_time,
         utc_offset=utc_offset,
     )
-    loaded = load(paths, scan, settings, stamp=time_stamp, threads=threads, progress=progress)
-    warn(loaded.remarks)
+    loaded = load_rays(paths, scan, settings, stamp=time_stamp, threads=threads, progress=progress)
+    warn_of(loaded.remarks)
     return loaded.rays
 
 
-class Loaded(NamedTuple):
+class LoadedRays(NamedTuple):
     rays: xr.Dataset
     remarks: list[str]  # what to warn of
     cycles_counted: bool = False  # whether the sweeps were numbered from the order of the beams
 
 
-def load(
+def load_rays(
     paths: Paths,
     scan: str | Sequence[str] | None,
-    settings: Settings,
+    settings: LidarSettings,
     *,
     prefer: Collection[str] = (),
     stamp: str | None = None,
     as_saved: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
-) -> Loaded:
+) -> LoadedRays:
     """Reads rays. Without `scan`, only the scan types in `prefer` are kept, if there are any.
 
     With `as_saved`, a single file that lidarcore wrote is returned as it is, and not sorted into scans.
@@ -119,11 +119,13 @@ def load(
     check_choice(scan, "scan")
     if stamp is not None:
         checks.choice("time_stamp", stamp, SHIFTS)
-    reading = read(paths, functools.partial(rays_in, gate_length=settings.gate_length), threads, progress)
+    reading = read_lidar_files(
+        paths, functools.partial(rays_in, gate_length=settings.gate_length), threads, progress
+    )
     reading.require_pieces("rays")
     first, *others = reading.pieces
     if as_saved and first.saved is not None and not others and scan is None and settings.utc_offset is None:
-        return Loaded(settings.applied(first.saved), reading.remarks([first.source]))
+        return LoadedRays(settings.applied(first.saved), reading.remarks([first.source]))
 
     groups = offered = catalogue(reading.pieces)
     if scan is None:
@@ -147,7 +149,7 @@ def load(
     counted = len(chosen) == 1 and needs_cycles_counted(chosen[0])
     rays = assemble(chosen, stamp, remarks)
     rays.attrs |= {SUSPECT: suspected[0]} if suspected else {}
-    return Loaded(settings.applied(rays), list(dict.fromkeys(remarks)), counted)
+    return LoadedRays(settings.applied(rays), list(dict.fromkeys(remarks)), counted)
 
 
 def list_scans(paths: Paths, *, threads: int | None = None, progress: Progress | None = None) -> pd.DataFrame:
@@ -156,9 +158,9 @@ def list_scans(paths: Paths, *, threads: int | None = None, progress: Progress |
     The columns are ``scan_type``, ``instrument``, ``format``, ``files``, ``rays``, ``gates``,
     ``start`` and ``end``.
     """
-    reading = read(paths, rays_in, threads, progress)
+    reading = read_lidar_files(paths, rays_in, threads, progress)
     reading.require_pieces("rays")
-    warn(reading.remarks({piece.source for piece in reading.pieces}))
+    warn_of(reading.remarks({piece.source for piece in reading.pieces}))
     rows = {
         group.label: {
             "scan_type": group.kind,

@@ -16,8 +16,8 @@ from ._assemble import in_utc, provenance, variable_attrs
 from ._choice import Group, check_choice, choose, labelled, word
 from ._concatenate import concatenate
 from ._pieces import WindPiece
-from ._read import read, warn, winds_in
-from ._settings import Settings
+from ._read import read_lidar_files, warn_of, winds_in
+from ._settings import LidarSettings
 
 _WIND = ("u", "v", "w", "wind_speed", "wind_direction")
 
@@ -125,9 +125,9 @@ def open_profile(
         A Profile on (time, height). The ``time`` of an average is its start, its length is the attribute
         ``averaging_time``, and ``file_time`` keeps the stamp.
     """
-    settings = Settings(heading=heading, utc_offset=utc_offset)
+    settings = LidarSettings(heading=heading, utc_offset=utc_offset)
     check_choice(scan, "scan")
-    reading = read(paths, winds_in, threads, progress)
+    reading = read_lidar_files(paths, winds_in, threads, progress)
     reading.require_pieces("wind profile")
     first, *others = reading.pieces
     if first.saved is not None and not others and scan is None and utc_offset is None:
@@ -136,5 +136,5 @@ def open_profile(
         chosen = choose(catalogue(reading.pieces), scan, "scan")
         remarks = reading.remarks({piece.source for group in chosen for piece in group.pieces})
         profile = _assemble(chosen, settings.utc_offset, remarks)
-    warn(list(dict.fromkeys(remarks)))
+    warn_of(list(dict.fromkeys(remarks)))
     return _turned(profile, turn) if (turn := settings.turn(profile)) else profile

@@ -118,7 +118,7 @@ def shortened(lines: Sequence[object]) -> list[str]:
     return [*map(str, lines[:_MOST_LINES]), *more * (len(lines) > _MOST_LINES)]
 
 
-def warn(remarks: Sequence[str]) -> None:
+def warn_of(remarks: Sequence[str]) -> None:
     """Gives the warnings, attributed to the line that called open_lidar or open_profile."""
     for remark in shortened(remarks):
         warnings.warn(remark, DataWarning, stacklevel=3)
@@ -190,7 +190,7 @@ def lidar_paths(paths: Paths) -> dict[Path, bool]:
     return {path: path in named for path in files}
 
 
-def read(
+def read_lidar_files(
     paths: Paths,
     reader: Callable[[Source], list[P]],
     threads: int | None = None,

@@ -9,8 +9,7 @@ import xarray as xr
 from ..._base import checks
 from ..._base.errors import InputError
 from ..._forms.conventions import attributes
-from ...instrument import ContinuousWave, Pulsed, Tabulated, Weighting
-from ...instrument._presets import PRESETS
+from ...instrument import PRESETS, ContinuousWave, Pulsed, Tabulated, Weighting
 from ._overlap import SUSPECT
 
 _LIMITS = {
@@ -28,7 +27,7 @@ _OF_WEIGHTINGS = {
 
 
 @dataclasses.dataclass(kw_only=True)
-class Settings:
+class LidarSettings:
     """The options of `open_lidar`. They are checked before any file is read."""
 
     heading: float | None = None
