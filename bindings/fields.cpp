@@ -33,7 +33,7 @@ void define(py::module_& module, const std::string& bits) {
   // They are not kw_only, since pybind11 converts no arguments of overloads that have only keywords.
   module.def(
       "spline_input",
-      [](std::shared_ptr<SplineGrid> grid, Array<T> values, double low, double high) {
+      [](std::shared_ptr<SplineGrid> grid, const Array<T>& values, double low, double high) {
         return SplineInput<T>{{std::move(grid), view<3>(values), low, high}, values};
       },
       "grid"_a.none(false), "values"_a.noconvert(), "low"_a, "high"_a);

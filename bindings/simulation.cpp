@@ -75,7 +75,8 @@ void define(py::module_& module, const std::string& bits) {
   module.def(
       "job",
       [](std::shared_ptr<Beam<T>> beam, std::shared_ptr<Snapshot<T>> earlier,
-         std::optional<std::shared_ptr<Snapshot<T>>> later, OwnedPath path, Dense<T> sums, Dense<T> lost) {
+         const std::optional<std::shared_ptr<Snapshot<T>>>& later, OwnedPath path, Dense<T> sums,
+         Dense<T> lost) {
         return OwnedJob<T>{std::move(beam), std::move(earlier), later.value_or(nullptr),
                            std::move(path), std::move(sums),    std::move(lost)};
       },

@@ -46,6 +46,7 @@ sys.modules["slow_shutdown"] = SlowShutdown()
 sys.exit(7)
 """
 
+OVERWRITE_FREED_MEMORY = {"GLIBC_TUNABLES": "glibc.malloc.perturb=165:glibc.malloc.tcache_count=0"}
 SIMULATE = "lc.simulate(field, lidar, lc.scans.vad(5, speed=600, duration={}), threads=2, {})"
 CALLS = {
     "a kernel returns": "lc.turbulence.filtered_structure(values[:200], 1, 0.1, method='integral')",
@@ -67,7 +68,7 @@ def test_exit_while_a_daemon_thread_works(name, shutdown):
         [sys.executable, "-c", SCRIPT.format(call=CALLS[name], shutdown=shutdown)],
         capture_output=True,
         text=True,
-        env=os.environ | {"MALLOC_PERTURB_": "165"},  # glibc then overwrites freed memory
+        env=os.environ | OVERWRITE_FREED_MEMORY,
         timeout=120,
     )
     assert (child.returncode, child.stderr) == (7, "")
