@@ -187,9 +187,9 @@ void PlaneFlow<T>::load(const std::vector<Index>& snapshots, const Execution& ex
     if (fitted_[k % kKeptSnapshots].snapshot != k && std::ranges::count(missing, k) == 0)
       missing.push_back(k);
   }
-  const Execution team = execution.limited(std::ssize(missing) * slab_size_ / 2, kThreadWork);
-  if (std::ssize(scratch_) < team.threads) scratch_.resize(team.threads);
-  parallel_for(std::ssize(missing), team, [&](Index i, int worker) {
+  const Execution workers = execution.limited(std::ssize(missing) * slab_size_ / 2, kThreadWork);
+  if (std::ssize(scratch_) < workers.threads) scratch_.resize(workers.threads);
+  parallel_for(std::ssize(missing), workers, [&](Index i, int worker) {
     Fitted& fitted = fitted_[missing[i] % kKeptSnapshots];
     fitted.snapshot = missing[i];
     fit(fitted, scratch_[worker]);
