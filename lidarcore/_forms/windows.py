@@ -111,8 +111,15 @@ def is_model_time(time: np.datetime64) -> bool:
     return bool(time < _END_OF_MODEL_TIME)
 
 
+def window_length(name: str, window: Duration | None) -> float | None:
+    """In seconds. None and "all" both stand for the whole record, and give None."""
+    if window is None or (isinstance(window, str) and window.lower() == "all"):
+        return None
+    return checks.seconds(name, window)
+
+
 def split(stamps: Stamps, window: Duration | None, align: str) -> Windows:
-    """Every window from the first row to the last, empty ones too. A `window` of None takes all as one.
+    """Every window from the first row to the last, empty ones too. None or "all" makes one window of all.
 
     Windows count from midnight (``"clock"``) or from the first row (``"start"``). ``"auto"`` is the clock,
     but it does not cut a record that fits one window, nor model time into more windows than rays need.
@@ -132,9 +139,9 @@ def split(stamps: Stamps, window: Duration | None, align: str) -> Windows:
         end = time[-1] + max(timedeltas(stamps.duration / 2), np.timedelta64(1, "ns"))
         return windows(np.array([start]), np.array([time[0], end]), seconds)
 
-    if window is None:
+    if (asked := window_length("window", window)) is None:
         return whole(None)
-    seconds = checks.number("window (in seconds)", checks.seconds("window", window), 1e-6, 4e9)
+    seconds = checks.number("window (in seconds)", asked, 1e-6, 4e9)
     if step is not None and seconds < step * (1 - 1e-3):
         raise InputError(f"a window of {seconds:g} s is shorter than the {step:g} s between the records")
     length = timedeltas(seconds)

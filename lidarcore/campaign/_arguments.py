@@ -2,14 +2,19 @@
 
 import contextlib
 import contextvars
+import functools
+import inspect
 import numbers
 import os
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 from .._base.errors import InputError
 from .._base.units import Quantity
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 _ON_COMMAND_LINE = contextvars.ContextVar("on_command_line", default=False)
 
@@ -24,13 +29,48 @@ def naming_flags() -> Iterator[None]:
         _ON_COMMAND_LINE.reset(token)
 
 
-def either(in_python: str, on_command_line: str) -> str:
-    return on_command_line if _ON_COMMAND_LINE.get() else in_python
+def on_command_line() -> bool:
+    return _ON_COMMAND_LINE.get()
+
+
+def either(in_python: str, in_a_shell: str) -> str:
+    return in_a_shell if on_command_line() else in_python
 
 
 def named(keyword: str) -> str:
     """The keyword, or on the command line its flag."""
     return either(keyword, f"--{keyword.replace('_', '-')}")
+
+
+def _files(keyword: str, value: Any) -> Any:
+    """A run goes through its files several times, so an iterator such as ``Path.glob`` becomes a list."""
+    if isinstance(value, Iterable) and not isinstance(value, str) and not hasattr(value, "data_vars"):
+        value = list(value)
+    if any(hasattr(each, "data_vars") for each in (value if isinstance(value, list) else [value])):
+        raise InputError(f"{keyword} must name files; save a Dataset first, with lidarcore.io.write_netcdf")
+    return value
+
+
+def checked(function: Callable[P, T]) -> Callable[P, T]:
+    """Checks what all runs have in common: their switches, their callback, and that they are given files."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def run(*args: P.args, **kwargs: P.kwargs) -> T:
+        given = signature.bind(*args, **kwargs)
+        for keyword, value in given.arguments.items():
+            kind = signature.parameters[keyword].annotation
+            is_switch = kind is bool or (kind == bool | None and value is not None)
+            # A string such as "no" would count as true.
+            if is_switch and not (isinstance(value, int) or type(value).__name__ == "bool"):
+                raise InputError(f"{keyword} must be True or False, not {value!r:.60}")
+            if keyword == "progress" and not (value is None or callable(value)):
+                raise InputError(f"progress must be a function of (done, total), not {value!r:.60}")
+            if keyword in ("paths", "lidars"):
+                given.arguments[keyword] = _files(keyword, value)
+        return function(*given.args, **given.kwargs)
+
+    return run
 
 
 def as_path(keyword: str, value: Any) -> Path:
@@ -65,6 +105,8 @@ def optional_measure(keyword: str, value: Any, quantity: Quantity) -> float | No
 def measures(keyword: str, values: Any, quantity: Quantity, counts: Collection[int] = ()) -> list[float]:
     """`counts` are the lengths allowed; any but 0, if there are none."""
     listed = as_list(values)
+    if isinstance(values, str) and set(values) & set(",:"):
+        raise InputError(f"{named(keyword)} takes a list of numbers, not the text {values!r:.60}")
     if not listed or (counts and len(listed) not in counts):
         wanted = " or ".join(map(str, counts)) or "one or more"
         typed = ",".join(str(value).removesuffix(".0") for value in listed)

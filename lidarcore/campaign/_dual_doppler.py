@@ -13,7 +13,17 @@ from .._base.errors import InputError
 from ..io import Paths
 from ..wind import MOST_LIDARS, virtual_tower
 from ..wind import dual_doppler as retrieve_plane
-from ._arguments import as_list, as_path, either, measure, measures, named, optional_measure, optional_path
+from ._arguments import (
+    as_list,
+    as_path,
+    checked,
+    either,
+    measure,
+    measures,
+    named,
+    optional_measure,
+    optional_path,
+)
 from ._outputs import NETCDF, TABLES, write_result
 from ._progress import stage
 from ._reading import RayReader, check_files
@@ -22,6 +32,7 @@ _SIZE = units.Quantity(units.LENGTH, 1e-3)
 _METRES, _SPEED, _ANGLE = map(units.Quantity, (units.LENGTH, units.SPEED, units.ANGLE))
 
 
+@checked
 def dual_doppler(
     lidars: Sequence[Paths],
     *,

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING
 from .._base import embedding
 from .._base.errors import DataWarning, InputError
 from .._version import __version__
-from ._arguments import as_list, as_path
+from ._arguments import as_list, as_path, checked
 
 if TYPE_CHECKING:
     from .._base.checks import Progress
     from ..io import Paths
 
 
+@checked
 def info(
     paths: "Paths | None" = None,
     *,

@@ -1,5 +1,6 @@
 """From a mast's files to its tables and figures."""
 
+import numbers
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,8 +11,9 @@ from .._base import checks, units
 from .._base.atomic import PathLike
 from .._base.checks import Duration, Progress
 from .._base.errors import InputError, about
+from .._forms.windows import ALIGNMENTS, window_length
 from ..io import Paths, open_mast, series_files
-from ._arguments import as_list, measure, measures, named, optional_measure, optional_path
+from ._arguments import as_list, checked, measure, measures, named, optional_measure, optional_path
 from ._mast_analysis import MastAnalysis
 from ._outputs import TABLES, check_outputs
 from ._report import Report
@@ -19,6 +21,7 @@ from ._report import Report
 _HEIGHT = units.Quantity(units.LENGTH, 0.01, 1e5)
 
 
+@checked
 def mast(
     paths: Paths,
     *,
@@ -32,7 +35,8 @@ def mast(
     rotor_diameter: float = 120.0,
     offshore: bool = False,
     latitude: float | None = None,
-    window: Duration = "30min",
+    window: Duration | None = "30min",
+    align: str = "auto",
     columns: Mapping[Any, Any] | Sequence[Any] | None = None,
     select: str | None = None,
     height: float | None = None,
@@ -74,8 +78,8 @@ def mast(
         Compares with IEC 61400-3 too.
     latitude
         In degrees. It adds the neutral boundary layer's height to a sonic's fluxes.
-    window
-        Of a sonic's fluxes and spectra, in seconds or as a pandas string.
+    window, align
+        The windows of a sonic's fluxes and spectra, as for `lidarcore.mast.fluxes`.
     columns, select, height, speed_unit, day_first, timezone, time_stamp, missing, start, rate, x_azimuth
         How to read the files, as for `lidarcore.open_mast`.
     threads
@@ -97,6 +101,8 @@ def mast(
         )
     direction = units.Quantity(units.ANGLE, 0, 360)
     sectors = [] if shadow is None else as_list(shadow)
+    if sectors and all(isinstance(end, numbers.Real) for end in sectors):  # a single sector
+        sectors = [sectors]
     shadows = [measures("shadow", sector, direction, [2]) for sector in sectors]
     if shadows and no_screening:
         raise InputError(
@@ -116,7 +122,8 @@ def mast(
             "offshore": offshore,
         },
         latitude=optional_measure("latitude", latitude, units.Quantity(units.ANGLE, -90, 90)),
-        window=checks.seconds(named("window"), window),
+        window=window_length(named("window"), window),
+        align=checks.choice(named("align"), align, ALIGNMENTS),
         threads=checks.threads(threads),
         progress=progress,
     )

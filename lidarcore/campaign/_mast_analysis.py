@@ -26,7 +26,8 @@ class MastAnalysis:
     shear_heights: list[float] | None
     turbine: dict[str, Any]
     latitude: float | None
-    window: float
+    window: float | None
+    align: str
     threads: int | None
     progress: Progress | None
 
@@ -165,7 +166,10 @@ class MastAnalysis:
     def _sonic(self, series: xr.Dataset) -> None:
         tables, attempt = self.report.tables, self.report.attempt
         with attempt("fluxes"):
-            tables["fluxes"] = fluxes = mast.fluxes(series, self.window, progress=stage(self.progress, 0, 3))
+            seconds = self.window or float(np.ptp(series["time"].values) / np.timedelta64(1, "s"))
+            tables["fluxes"] = fluxes = mast.fluxes(
+                series, self.window, align=self.align, progress=stage(self.progress, 0, 3)
+            )
             if self.latitude is not None:
                 fluxes["neutral_layer_height"] = mast.boundary_layer_height(
                     fluxes["friction_velocity"], latitude=self.latitude
@@ -174,19 +178,20 @@ class MastAnalysis:
             return
         if fluxes["friction_velocity"].isnull().all():
             self.report.skipped.append(
-                f"no fluxes: no window on the clock has 90 % of its samples; try another {named('window')}"
+                f"no fluxes: no window has 90 % of its samples; try another {named('window')}"
             )
             return
         with attempt("integral scales"):
-            sections = max(1, round(self.window / 900))
+            sections = max(1, round(seconds / 900))
             tables["integral_scales"] = mast.integral_scales(
-                series, self.window, sections=sections, progress=stage(self.progress, 1, 3)
+                series, self.window, sections=sections, align=self.align, progress=stage(self.progress, 1, 3)
             )
         with attempt("spectra"):
             spectra = mast.spectra(
                 series,
                 self.window,
-                sections=max(1, round(self.window / 600)),
+                sections=max(1, round(seconds / 600)),
+                align=self.align,
                 progress=stage(self.progress, 2, 3),
             )
             tables["spectral_fits"] = spectra.drop_dims("sonic_frequency")

@@ -16,7 +16,7 @@ from .._base.constants import INTEGRAL_OVER_OUTER_SCALE
 from .._base.errors import InputError
 from .._base.units import Quantity
 from ..instrument import ContinuousWave, Pulsed, Weighting
-from ._arguments import either, measure, measures, named, optional_measure, optional_path
+from ._arguments import checked, either, measure, measures, named, optional_measure, optional_path
 from ._outputs import NETCDF, TABLES, check_outputs, write_result
 from ._plan_cone import plan_cone
 from ._plan_lidars import Exports, instrument, plan_configuration, plan_target
@@ -50,6 +50,7 @@ def check_plan_options(given: Collection[str]) -> None:
             raise InputError(f"{named(name)} does not go with {kind}")
 
 
+@checked
 def plan(
     config: PathLike | None = None,
     *,

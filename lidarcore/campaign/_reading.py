@@ -54,6 +54,16 @@ def check_files(
     check_outputs(inputs, results, figures, suffixes)
 
 
+def require_pulse(rays: xr.Dataset, file: Path) -> None:
+    if "weighting" not in rays.attrs:
+        also = "" if "gate_length" in rays.attrs else f", and {named('gate_length')}"
+        raise FileError(
+            file,
+            f"it records no pulse, which the filter correction needs; give {named('pulse_fwhm')} "
+            f"(such as 370ns) or {named('preset')} ({', '.join(PRESETS)}){also}",
+        )
+
+
 @dataclasses.dataclass(frozen=True)
 class RayReader:
     """Without a `scan`, the scan types in `prefer` rule out the others."""
@@ -102,13 +112,8 @@ class RayReader:
             progress=progress,
         )
         warn_of(loaded.remarks)
-        if self.need_pulse and "weighting" not in loaded.rays.attrs:
-            also = "" if "gate_length" in loaded.rays.attrs else f", and {named('gate_length')}"
-            raise FileError(
-                files[0],
-                f"it records no pulse, which the filter correction needs; give {named('pulse_fwhm')} "
-                f"(such as 370ns) or {named('preset')} ({', '.join(PRESETS)}){also}",
-            )
+        if self.need_pulse:
+            require_pulse(loaded.rays, files[0])
         return loaded
 
     def read(

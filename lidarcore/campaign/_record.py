@@ -21,7 +21,7 @@ from .._forms.parts import Summary
 from .._forms.windows import is_model_time
 from .._runs.tasks import collected_warnings
 from ..io import beams, cycles
-from ._reading import RayReader
+from ._reading import RayReader, require_pulse
 
 FOREVER = 2**62  # Times are whole nanoseconds since 1970.
 _SECOND = 10**9
@@ -64,19 +64,21 @@ def _kind(rays: xr.Dataset) -> str:
 def list_files(reader: RayReader, threads: int | None, files: Sequence[Path]) -> list[Entry | str]:
     """Each file's entry, or why it cannot be used."""
     found: list[Entry | str] = []
+    lenient = dataclasses.replace(reader, need_pulse=False)
     for file in files:
         try:
             with collected_warnings(), about(file):  # the warnings come again when its part is read
-                rays = reader.load([file], threads, as_saved=False).rays
-            first, last = nanoseconds(rays["time"].values[[0, -1]]).tolist()
-            scan_type, gates = str(rays.attrs.get("scan_type")), rays["radial_velocity"].shape[1]
-            found.append(
-                Entry(
-                    str(file), file.stat().st_size, first, last, scan_type, _kind(rays), gates, "snr" in rays
-                )
-            )
+                rays = lenient.load([file], threads, as_saved=False).rays
         except InputError as error:
             found.append(str(error))
+            continue
+        scan_type, gates = str(rays.attrs.get("scan_type")), rays["radial_velocity"].shape[1]
+        if reader.need_pulse and (reader.scan is not None or scan_type in reader.prefer):
+            require_pulse(rays, file)  # now, and not after all files are read
+        first, last = nanoseconds(rays["time"].values[[0, -1]]).tolist()
+        found.append(
+            Entry(str(file), file.stat().st_size, first, last, scan_type, _kind(rays), gates, "snr" in rays)
+        )
     return found
 
 

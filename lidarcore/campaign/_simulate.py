@@ -18,7 +18,7 @@ from .._runs.cluster import Client, check_choice, cluster
 from .._runs.resume import parts_folder
 from ..io import open_rays
 from ..simulation import Plan, Store, simulate_many
-from ._arguments import as_path, optional_path
+from ._arguments import as_path, checked, optional_path
 from ._config import load
 from ._outputs import check_outputs
 from ._progress import log
@@ -39,6 +39,7 @@ class SimulatedFile(NamedTuple):
     saw_wind: bool
 
 
+@checked
 def simulate(
     config: PathLike,
     *,

@@ -11,7 +11,7 @@ from .._base.errors import about
 from ..io import Paths, open_mast, series_files
 from ..mast import screen as screen_mast
 from ..sodar import retrieve, screen
-from ._arguments import measure, optional_path
+from ._arguments import checked, measure, optional_path
 from ._describe import flag_shares
 from ._outputs import TABLES, check_outputs
 from ._report import Report
@@ -20,6 +20,7 @@ from ._sodar_analysis import add_classes, add_profiles, add_regressions
 _LENGTH = units.Quantity(units.LENGTH, 0, 1e5)
 
 
+@checked
 def sodar(
     paths: Paths,
     *,

@@ -15,7 +15,7 @@ from .._forms.plane import require_plane
 from ..fields import Field
 from ..io import Paths, expand_paths, open_field, open_result, result_form
 from ..wind import slice_plane
-from ._arguments import as_list, as_path, measure, named, optional_measure, optional_path
+from ._arguments import as_list, as_path, checked, measure, named, optional_measure, optional_path
 from ._outputs import TABLES, check_outputs, write_result
 from ._progress import stage
 from ._structure_analysis import METHODS, Settings, StructureAnalysis
@@ -23,6 +23,7 @@ from ._structure_analysis import METHODS, Settings, StructureAnalysis
 _LENGTH = units.Quantity(units.LENGTH, 0)
 
 
+@checked
 def structures(
     paths: Paths,
     *,
@@ -48,7 +49,7 @@ def structures(
         The file of a Plane, as `dual_doppler` writes it. Or LES output: a file, a folder, a pattern or a
         list of these.
     output
-        A ``.nc`` file takes all results, and a ``.csv`` file their summary.
+        A ``.nc`` file takes the root of the returned tree, and a ``.csv`` file its group ``summary``.
     plot
         A figure with a panel for each method.
     height, periodic

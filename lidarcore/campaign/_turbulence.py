@@ -13,13 +13,15 @@ from .. import turbulence as fits
 from .._base import checks, units
 from .._base.atomic import PathLike
 from .._base.checks import Duration, Progress
-from .._base.errors import InputError
+from .._base.errors import DataWarning, InputError
 from .._base.text import counted
 from .._forms.parts import Summary, as_part
 from .._forms.profile import require_profile
+from .._forms.windows import ALIGNMENTS, window_length
 from .._runs.cluster import Client
 from ..io import Paths, open_profile
-from ._arguments import as_list, named, optional_measure, optional_path
+from ._arguments import as_list, checked, named, on_command_line, optional_measure, optional_path
+from ._describe import flag_shares
 from ._outputs import TABLES, write_result
 from ._progress import log, stage
 from ._reading import ANGLE, SNR, WIND_SCANS, RayReader, check_files, threshold
@@ -34,11 +36,13 @@ _MODELS = ("von-karman", "longitudinal", "transverse", "kolmogorov")
 _WINDS = ("wind_speed", "wind_direction", "wind")
 
 
+@checked
 def turbulence(
     paths: Paths,
     *,
     along: str = "beam",
     window: Duration | None = "30min",
+    align: str = "auto",
     method: str = "likelihood",
     model: str = "von_karman",
     wind: PathLike | xr.Dataset | None = None,
@@ -77,6 +81,8 @@ def turbulence(
         As for `lidarcore.turbulence.retrieve`.
     window
         Seconds, or a duration such as ``"10min"``. None or ``"all"`` takes the record as one window.
+    align
+        Where the windows begin, as for `lidarcore.wind.average`. With ``"start"`` all files are read at once.
     wind
         A Profile or its file, such as `wind` gives. Without it or `wind_speed`, lags in time take the wind
         from the VAD or DBS scans among the files.
@@ -115,8 +121,7 @@ def turbulence(
         What `lidarcore.turbulence.retrieve` returns. Its attribute ``quality_min_snr`` is the SNR threshold
         that was used, if there was one.
     """
-    whole = window is None or (isinstance(window, str) and window.lower() == "all")
-    seconds = None if whole or window is None else checks.seconds(named("window"), window)
+    seconds, align = window_length(named("window"), window), checks.choice(named("align"), align, ALIGNMENTS)
     options: dict[str, Any] = {
         "along": checks.choice(named("along"), along, _SCANS),
         "method": _choice("method", method, _METHODS),
@@ -138,22 +143,28 @@ def turbulence(
     output, plot = optional_path("output", output), optional_path("plot", plot)
     wind_files = [wind] if isinstance(wind, str | os.PathLike) else []
     check_files([*as_list(paths), *wind_files], [output], [plot], TABLES)
+    if not (wind is None or wind_files or isinstance(wind, xr.Dataset)):
+        raise InputError(f"wind must be a Profile or its file, not {wind!r:.60}; a number goes to wind_speed")
     if wind is not None:
         options["wind"] = open_profile(wind_files) if wind_files else require_profile(wind)
 
-    retrieval = TurbulenceRetrieval(reader, screening, seconds, options)
+    retrieval = TurbulenceRetrieval(reader, screening, seconds, align, options)
     with Job(paths, retrieval, output, client, scheduler, workers, threads, restart) as job:
         if along == "time" and wind is None and wind_speed is None:
             scans = WindReader.of(prefer=WIND_SCANS, **site)
             profile = _wind_from_scans(job, scans, screening, stage(progress, 0, 2))
             retrieval = dataclasses.replace(retrieval, options=options | {"wind": profile})
             progress = stage(progress, 1, 2)
-        if whole:
+        if seconds is None or align == "start":
             result = job.at_once("turbulence", retrieval.at_once, job.given, progress)
         else:
             result = job.run("turbulence", retrieval, progress)
         if output:
             write_result(_as_table(result) if output.suffix.lower() == ".csv" else result, output)
+    if not on_command_line() and result["point_variance"].isnull().all():  # the command fails instead
+        warnings.warn(
+            f"no window could be retrieved: {flag_shares(result['quality_flag'])}", DataWarning, stacklevel=3
+        )
     if plot:
         from .. import plot as figures
 
@@ -202,13 +213,19 @@ class TurbulenceRetrieval:
     reader: RayReader
     screening: Screening
     window: float | None
+    align: str
     options: dict[str, Any]  # of the fit
     axes: Any = None  # of the whole record
 
     def at_once(self, files: Sequence[Path], threads: int | None, progress: Progress | None) -> xr.Dataset:
         rays = self.screening.applied(self.reader.read(files, threads, stage(progress, 0, 2)), threads)
         return fits.retrieve(
-            rays, window=self.window, threads=threads, progress=stage(progress, 1, 2), **self.options
+            rays,
+            window=self.window,
+            align=self.align,
+            threads=threads,
+            progress=stage(progress, 1, 2),
+            **self.options,
         )
 
     def summarise(self, rays: xr.Dataset, part: Part) -> Summary:
@@ -231,4 +248,4 @@ class TurbulenceRetrieval:
         return fits.retrieve(own, window=self.window, align="clock", threads=threads, **self.options)
 
     def finish(self, result: xr.Dataset, record: Record) -> xr.Dataset:
-        return with_alignment(fits.trim_lags(result, self.axes), "auto")
+        return with_alignment(fits.trim_lags(result, self.axes), self.align)

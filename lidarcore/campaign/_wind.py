@@ -20,10 +20,10 @@ from .._base.errors import FileError, InputError
 from .._base.time import timedeltas
 from .._forms.parts import Summary, as_part
 from .._forms.pointing import JITTER, Pointing
-from .._forms.windows import on_the_clock
+from .._forms.windows import ALIGNMENTS, on_the_clock, window_length
 from .._runs.cluster import Client
 from ..io import LoadedRays, Paths, open_profile
-from ._arguments import either, measures, named, optional_measure, optional_path
+from ._arguments import checked, either, measures, named, optional_measure, optional_path
 from ._outputs import TABLES, write_result
 from ._progress import stage
 from ._reading import ANGLE, SNR, WIND_SCANS, RayReader, check_files, threshold
@@ -35,11 +35,13 @@ METHODS = ("auto", "vad", "sector", "dbs", "six-beam", "instrument")
 _LENGTH = units.Quantity(units.LENGTH, -1e5, 1e6)
 
 
+@checked
 def wind(
     paths: Paths,
     *,
     method: str = "auto",
     window: Duration | None = None,
+    align: str = "auto",
     scalar: bool = False,
     rolling: bool = False,
     scan: str | Sequence[str] | None = None,
@@ -80,6 +82,8 @@ def wind(
     window
         Averages over so many seconds, over a duration such as ``"10min"``, or over ``"all"`` the record.
         None gives a profile for each scan, or for each 30 minutes with the six-beam method.
+    align
+        Where the windows begin, as for `lidarcore.wind.average`. With ``"start"`` all files are read at once.
     scalar
         Averages the speed, as a cup does, and not the vector.
     scan
@@ -116,8 +120,8 @@ def wind(
         named("method"), method.replace("_", "-") if isinstance(method, str) else method, METHODS
     )
     window = "30min" if window is None and method == "six-beam" else window
-    whole = isinstance(window, str) and window.lower() == "all"
-    seconds = None if whole or window is None else checks.seconds(named("window"), window)
+    seconds, align = window_length(named("window"), window), checks.choice(named("align"), align, ALIGNMENTS)
+    whole = window is not None and (seconds is None or align == "start")
     if scalar and (window is None or method == "six-beam"):
         raise InputError(f"{named('scalar')} needs {named('window')}, and a method other than six-beam")
     averaging = None if window is None else "scalar" if scalar else "vector"
@@ -140,7 +144,7 @@ def wind(
     of_rays: dict[str, Any] = {"position": position, "gate_length": gate_length, "gate_spacing": gate_spacing}
     reader = WindReader.of(scan, prefer=WIND_SCANS, heading=heading, utc_offset=utc_offset, **of_rays)
     screening = Screening(limits["min_snr"], limits["min_range"], bool(filters))
-    retrieval = WindRetrieval(reader, screening, method, options, seconds, averaging)
+    retrieval = WindRetrieval(reader, screening, method, options, seconds, averaging, align)
     if method == "instrument":
         given = [name for name, value in of_rays.items() if value is not None]
         _refuse(method, [*options, *given, *(name for name, value in limits.items() if value != "auto")])
@@ -183,22 +187,24 @@ def _refuse(method: str, options: Iterable[str]) -> None:
         raise InputError(f"{named(first)} does not apply to the method {method}")
 
 
+def _require_azimuths(rays: xr.Dataset) -> None:
+    if (kind := rays.attrs.get("scan_type")) in ("stare", "rhi"):
+        raise InputError(f"a wind fit needs several azimuths, but the scan's type is {kind}")
+
+
 def _fit(method: str) -> Callable[..., xr.Dataset]:
     return getattr(fits, method.replace("-", "_"))
 
 
 class WindReader(RayReader):
-    """Refuses the scans that give no wind, which keeps their files out of a record."""
+    """Points to the method for files that hold winds and no rays."""
 
     def load(self, files: Sequence[Path], *arguments: Any, **options: Any) -> LoadedRays:
         try:
-            loaded = super().load(files, *arguments, **options)
+            return super().load(files, *arguments, **options)
         except FileError as error:
             advice = either("use method='instrument'", "use --method instrument")
             raise FileError(error.path, error.cause.replace("open it with open_profile", advice)) from None
-        if (kind := loaded.rays.attrs.get("scan_type")) in ("stare", "rhi"):
-            raise InputError(f"a wind fit needs several azimuths, but the scan's type is {kind}")
-        return loaded
 
 
 @dataclasses.dataclass(frozen=True)
@@ -209,6 +215,7 @@ class WindRetrieval:
     options: dict[str, Any]  # of the fit
     window: float | None
     averaging: str | None  # "vector" or "scalar"; with no window, over the whole record
+    align: str = "auto"
     cones: Any = None  # of the whole record
 
     def _chosen(self, scan_type: Any, elevations: Floats) -> Self:
@@ -236,13 +243,15 @@ class WindRetrieval:
 
     def at_once(self, files: Sequence[Path], threads: int | None, progress: Progress | None) -> xr.Dataset:
         rays = self.reader.read(files, threads, stage(progress, 0, 2))
+        _require_azimuths(rays)
         chosen = self._chosen(rays.attrs.get("scan_type"), Pointing.of(rays).elevation)
-        result = chosen._profiles(self.screening.applied(rays, threads), "auto", threads)
+        result = chosen._profiles(self.screening.applied(rays, threads), self.align, threads)
         if finished := stage(progress, 1, 2):
             finished(1, 1)
         return result
 
     def summarise(self, rays: xr.Dataset, part: Part) -> Summary:
+        _require_azimuths(rays)
         own = rays.isel(time=part.rows(rays))
         if own.sizes["time"] == 0:
             return {}
@@ -267,7 +276,7 @@ class WindRetrieval:
                 first, last = (np.datetime64(end, "ns") for end in (record.first, record.last))
             first = on_the_clock(first, length)
             starts = first + length * np.arange((last - first) // length + 1)
-            result = with_alignment(fits.with_windows(result, starts), "auto")
+            result = with_alignment(fits.with_windows(result, starts), self.align)
         fits.warn_if_empty(result["u"].values, result["quality_flag"].values, 3)
         return result
 
@@ -288,4 +297,4 @@ def _instrument_winds(
         threads=threads,
         progress=progress,
     )
-    return retrieval.averaged(profile, "auto", threads)
+    return retrieval.averaged(profile, retrieval.align, threads)

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from .._base.checks import Progress
 
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a figure: .png, .pdf or .svg.")]
+Align = Annotated[
+    str, typer.Option(metavar="WHERE", help="Count windows from midnight (clock), from the start, or auto.")
+]
 Threads = Annotated[
     int | None, typer.Option(metavar="N", min=1, max=4096, help="Threads to use.  [default: all processors]")
 ]

@@ -11,7 +11,7 @@ from .. import campaign
 from .._base import units
 from .._base.errors import InputError
 from . import _report
-from ._common import Threads, parsed, parsed_lists, print_table, progress_bar
+from ._common import Align, Threads, parsed, parsed_lists, print_table, progress_bar
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -79,7 +79,10 @@ def mast(
             help="Adds the neutral boundary layer's height to a sonic's fluxes.",
         ),
     ] = None,
-    window: Annotated[str, typer.Option(metavar="TIME", help="Of a sonic's fluxes and spectra.")] = "30min",
+    window: Annotated[
+        str, typer.Option(metavar="TIME", help="Of a sonic's fluxes and spectra, or 'all'.")
+    ] = "30min",
+    align: Align = "auto",
     column: _report.Columns = None,
     select: _report.Select = None,
     height: Annotated[
@@ -117,6 +120,7 @@ def mast(
             offshore=offshore,
             latitude=latitude,
             window=window,
+            align=align,
             columns=_report.column_mapping(column),
             select=select,
             speed_unit=speed_unit,

@@ -8,7 +8,7 @@ import typer
 from .._base.errors import FileError
 from .._base.text import counted
 from . import _batch
-from ._common import Plot, Threads, option, print_table, print_written, progress_bar
+from ._common import Align, Plot, Threads, option, print_table, print_written, progress_bar
 from ._lidar_files import (
     Files,
     GateLength,
@@ -44,6 +44,7 @@ def turbulence(
     plot: Plot = None,
     along: Annotated[str, option("WAY", "Where the lags lie: beam, time or arc.")] = "beam",
     window: Annotated[str, option("TIME", "Length of a window, or 'all' for a single one.")] = "30min",
+    align: Align = "auto",
     method: Annotated[str, option("NAME", "likelihood, structure-function or covariance.")] = "likelihood",
     model: Annotated[
         str, option("NAME", "von-karman, longitudinal, transverse or kolmogorov.")
@@ -99,6 +100,7 @@ def turbulence(
             files,
             along=along,
             window=window,
+            align=align,
             method=method,
             model=model,
             wind=wind,

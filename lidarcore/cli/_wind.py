@@ -8,7 +8,7 @@ import typer
 from .._base import units
 from .._base.errors import FileError, InputError
 from . import _batch
-from ._common import Plot, Threads, option, print_written, progress_bar
+from ._common import Align, Plot, Threads, option, print_written, progress_bar
 from ._lidar_files import Files, GateLength, GateSpacing, Heading, Position, Scan, UtcOffset, coordinates
 
 _ANGLE = units.Quantity(units.ANGLE, -360, 360)
@@ -30,6 +30,7 @@ def wind(
         str | None,
         option("TIME", "Average over 10min, say, or 'all'.  [default: each scan; six-beam 30min]"),
     ] = None,
+    align: Align = "auto",
     scalar: Annotated[bool, typer.Option("--scalar", help="Average the speed, not the vector.")] = False,
     rolling: Annotated[bool, typer.Option("--rolling", help="DBS: a profile for each ray.")] = False,
     scan: Scan = None,
@@ -81,6 +82,7 @@ def wind(
             files,
             method=method,
             window=window or None,
+            align=align,
             scalar=scalar,
             rolling=rolling,
             scan=scan,

@@ -38,8 +38,8 @@ def paired_records(
         window = float(np.lcm(int(short), int(long))) if whole else long
         window = window if window <= 6 * long else long
     if window is not None:
-        first, second = (average(series, window, min_coverage=0.75) for series in (first, second))
         long = checks.seconds("window", window)
+        first, second = (average(series, window, min_coverage=0.75) for series in (first, second))
         middles = [pd.DatetimeIndex(series["time"].values) for series in (first, second)]
     else:
         middles = [middles_of(first), middles_of(second)]

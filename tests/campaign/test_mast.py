@@ -61,7 +61,7 @@ def test_what_was_read_is_printed_before_an_error(run, mast):
     ("function", "options", "message"),
     [
         ("mast", {"iec_class": "IVD"}, "^iec_class must be"),
-        ("mast", {"shadow": (350, 20)}, "^shadow takes 2 numbers"),
+        ("mast", {"shadow": (350, 20, 40)}, "^shadow takes 2 numbers"),
         ("mast", {"shadow": [(350, 20)], "no_screening": True}, "^shadow is .* which no_screening turns"),
         ("mast", {"window": "soon"}, "^window must be"),
         ("mast", {"shear_heights": [40, -1]}, "^shear_heights must be between"),

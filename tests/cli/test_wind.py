@@ -78,7 +78,7 @@ def test_a_folder_in_parts_gives_what_it_gives_whole(run, tmp_path, monkeypatch)
     rays_of([0] * 9, 90, time=clock(9, 3100), scan_type="stare").to_netcdf("campaign/stare.nc")
     run("wind campaign --window 10min -o whole.nc")
     monkeypatch.setattr(_retrieval, "PART_BYTES", 10_000)
-    assert "stare.nc" in run("wind campaign --window 10min -o parts.nc").err
+    assert "other types: stare" in run("wind campaign --window 10min -o parts.nc").err
     xr.testing.assert_allclose(xr.load_dataset("parts.nc"), xr.load_dataset("whole.nc"))
 
 

@@ -34,6 +34,7 @@ def starts(window, align):
         ("30min", "clock", [-7, 23]),
         ("30min", "auto", [0]),
         (None, "clock", [0]),
+        ("all", "auto", [0]),
     ],
 )
 def test_every_average_has_the_same_windows(window, align, minutes):
