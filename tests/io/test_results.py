@@ -87,6 +87,10 @@ def test_files_are_those_that_xarray_writes(kind, is_lazy, tmp_path):
 
 
 def test_a_lazy_result_is_written_by_the_workers_of_a_cluster(tmp_path):
+    """The client is not Dask's default one, and the chunks are many, so that two workers would collide."""
+    many = xr.Dataset({"value": ("time", np.arange(150.0))})
     with local_cluster(2) as client, dask.config.set(scheduler=client):
         lc.io.write_netcdf(varied().chunk(time=1), tmp_path / "lazy.nc")
+        lc.io.write_netcdf(many.chunk(time=1), tmp_path / "many.nc")
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / "many.nc"), many)
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "lazy.nc"), varied())

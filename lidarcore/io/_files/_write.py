@@ -89,6 +89,14 @@ def _create(groups: Mapping[str, xr.Dataset], partial: Path, path: PathLike) -> 
     return lazy
 
 
+def _store(lazy: dict[_ChunkTarget, Any]) -> None:
+    """Computes the arrays and writes their chunks, one at a time."""
+    client = getattr(importlib.import_module("dask.base").get_scheduler(), "__self__", None)
+    # Dask locks across a cluster's processes only if the client that computes is also its current one.
+    with getattr(client, "as_current", contextlib.nullcontext)():
+        importlib.import_module("dask.array").store(list(lazy.values()), list(lazy), lock=True)
+
+
 def _groups(result: xr.Dataset | xr.DataArray | xr.DataTree) -> dict[str, xr.Dataset]:
     if isinstance(result, xr.DataTree):
         return {node.path: node.to_dataset(inherit=node is result) for node in result.subtree}
@@ -122,4 +130,4 @@ def write_netcdf(
     with atomic_path(path, inputs) as partial:
         groups = {name: _loaded(group) for name, group in _groups(dataset).items()}
         if lazy := _create(groups, partial, path):
-            importlib.import_module("dask.array").store(list(lazy.values()), list(lazy), lock=True)
+            _store(lazy)
