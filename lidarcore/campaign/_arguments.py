@@ -91,6 +91,11 @@ def as_list(value: Any) -> list[Any]:
         return [value]
 
 
+def as_paths(keyword: str, value: Any) -> list[Path]:
+    """One name or several; an empty list is refused."""
+    return [as_path(keyword, path) for path in as_list(value) or [value]]
+
+
 def measure(keyword: str, value: Any, quantity: Quantity) -> float:
     """A number within the limits of `quantity`."""
     if isinstance(value, numbers.Real) and not isinstance(value, int):  # NumPy's numbers

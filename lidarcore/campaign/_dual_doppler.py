@@ -15,7 +15,7 @@ from ..wind import MOST_LIDARS, virtual_tower
 from ..wind import dual_doppler as retrieve_plane
 from ._arguments import (
     as_list,
-    as_path,
+    as_paths,
     checked,
     either,
     measure,
@@ -99,7 +99,7 @@ def dual_doppler(
     xarray.Dataset
         A Plane, or for a tower a Profile.
     """
-    files = [[as_path("lidars", path) for path in as_list(each) or [each]] for each in as_list(lidars)]
+    files = [as_paths("lidars", each) for each in as_list(lidars)]
     count = len(files)
     if not 2 <= count <= MOST_LIDARS:
         raise InputError(

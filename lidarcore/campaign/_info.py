@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from .._base import embedding
 from .._base.errors import DataWarning, InputError
 from .._version import __version__
-from ._arguments import as_list, as_path, checked
+from ._arguments import as_paths, checked
 
 if TYPE_CHECKING:
     from .._base.checks import Progress
@@ -60,7 +60,7 @@ def info(
     if paths is not None:
         from ._contents import describe_files
 
-        files = [as_path("paths", path) for path in as_list(paths) or [paths]]
+        files = as_paths("paths", paths)
         paragraphs, failures = describe_files(files, progress)
         if not paragraphs:
             raise InputError("\n".join(failures))

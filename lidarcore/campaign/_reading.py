@@ -1,5 +1,6 @@
 """How a run finds and opens the files of a lidar."""
 
+import contextlib
 import dataclasses
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
@@ -7,10 +8,10 @@ from typing import Any, Self
 
 import xarray as xr
 
-from .._base import units
+from .._base import checks, units
 from .._base.atomic import PathLike
 from .._base.checks import Progress
-from .._base.errors import FileError
+from .._base.errors import FileError, about
 from ..instrument import PRESETS
 from ..io import LidarSettings, LoadedRays, Paths, holds_measurements, lidar_paths, load_rays, warn_of
 from ._arguments import measure, measures, named, optional_measure
@@ -28,6 +29,13 @@ _QUANTITIES = {
     "gate_spacing": units.Quantity(units.LENGTH, 1e-3, 1e4),
     "utc_offset": UTC_OFFSET,
 }
+
+
+def hyphenated(keyword: str, value: Any, choices: Collection[str]) -> str:
+    """One of `choices`, which have hyphens as on the command line. Underscores may stand for them."""
+    return checks.choice(
+        named(keyword), value.replace("_", "-") if isinstance(value, str) else value, choices
+    )
 
 
 def threshold(keyword: str, value: Any, quantity: units.Quantity) -> float | str | None:
@@ -52,6 +60,11 @@ def check_files(
         if any(map(path.samefile, existing)) and (is_named or holds_measurements(path))
     ]
     check_outputs(inputs, results, figures, suffixes)
+
+
+def about_single(files: Sequence[Path]) -> contextlib.AbstractContextManager[None]:
+    """Names the file in errors about its content, if there is only one."""
+    return about(files[0]) if len(files) == 1 else contextlib.nullcontext()
 
 
 def require_pulse(rays: xr.Dataset, file: Path) -> None:

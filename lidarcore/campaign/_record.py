@@ -1,6 +1,5 @@
 """A lidar's files as one record: which of them are used, where it is cut, and the rays of each part."""
 
-import contextlib
 import dataclasses
 import hashlib
 import math
@@ -16,12 +15,13 @@ from numpy.typing import NDArray
 
 from .._base.errors import DataWarning, InputError, about
 from .._base.text import counted
+from .._base.time import seconds_since
 from .._forms.conventions import attributes
 from .._forms.parts import Summary
 from .._forms.windows import is_model_time
 from .._runs.tasks import collected_warnings
 from ..io import beams, cycles
-from ._reading import RayReader, require_pulse
+from ._reading import RayReader, about_single, require_pulse
 
 FOREVER = 2**62  # Times are whole nanoseconds since 1970.
 _SECOND = 10**9
@@ -166,7 +166,7 @@ class Record:
 
     def read(self, part: Part, threads: int | None) -> tuple[xr.Dataset, bool]:
         """The rays with their margins, and whether the reader counted their cycles."""
-        with about(part.files[0]) if len(part.files) == 1 else contextlib.nullcontext():
+        with about_single(part.files):
             rays, _, counted_cycles = self.reader.load(part.files, threads, as_saved=False)
         time, sweep = nanoseconds(rays["time"].values), rays["sweep"].values
         if part.cycle_start is not None and (start := int(time.searchsorted(part.cycle_start))) < time.size:
@@ -234,7 +234,7 @@ def _cycles(rays: xr.Dataset, start: int) -> NDArray[np.integer]:
     """The numbers of the cycles of beams, if one begins at the ray `start`."""
     time = rays["time"].values[start:]
     azimuth, elevation = (rays[name].values[start:] for name in ("azimuth", "elevation"))
-    return cycles(azimuth, elevation, (time - time[0]) / np.timedelta64(1, "s"))
+    return cycles(azimuth, elevation, seconds_since(time, time[0]))
 
 
 def cycle_links(rays: xr.Dataset, part: Part) -> Summary:

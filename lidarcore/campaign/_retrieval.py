@@ -21,14 +21,15 @@ import xarray as xr
 from .._base import checks
 from .._base.atomic import atomic_path
 from .._base.checks import Progress
-from .._base.errors import DataWarning, InputError, about
+from .._base.errors import DataWarning, InputError
 from .._forms.parts import Summary, join_summaries, without_choice
 from .._runs.cluster import Client, check_choice, cluster
 from .._runs.resume import Parts, parts_folder, stamps
 from .._runs.tasks import Runner, collected_warnings
 from ..io import Paths, lidar_paths, list_scans, open_result, write_netcdf
+from ._arguments import as_list
 from ._progress import stage
-from ._reading import RayReader
+from ._reading import RayReader, about_single
 from ._record import Entry, Part, Record, cycle_links, list_files, with_cycle_starts
 
 PART_BYTES = 128 << 20  # of files
@@ -83,9 +84,8 @@ class Job:
         own = [self.output.resolve(), parts_folder(self.output.resolve())] if self.output else []
         named = lidar_paths(self.paths)
         self._files = [path for path in named if not any(map(path.resolve().is_relative_to, own))]
-        given = list(self.paths) if isinstance(self.paths, list | tuple) else [self.paths]
         # A folder stays a folder, so that what else it holds is passed over in silence.
-        self.given = [path for each in given for path in _expanded(each)]
+        self.given = [path for each in as_list(self.paths) for path in _expanded(each)]
         self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
@@ -124,7 +124,7 @@ class Job:
     ) -> xr.Dataset:
         """``work(files, threads, progress)``, on a cluster only if one is running."""
         if self.client is None and self.scheduler is None:
-            with _naming(files):
+            with about_single(files):
                 return work(files, self.threads, progress)
         runner, threads = self._runner
         task = functools.partial(_at_once, work, threads)
@@ -160,10 +160,6 @@ def _expanded(path: Any) -> list[Path]:
     """Without patterns."""
     own = Path(path).expanduser()
     return [own] if own.exists() else list(lidar_paths([path]))
-
-
-def _naming(files: Sequence[Path]) -> contextlib.AbstractContextManager[None]:
-    return about(files[0]) if len(files) == 1 else contextlib.nullcontext()
 
 
 def _save_entries(found: list[Entry | str], path: Path) -> None:
@@ -202,7 +198,7 @@ def _retrieve(retrieval: Retrieval, record: Record, threads: int | None, part: P
 
 
 def _at_once(work: Callable[..., xr.Dataset], threads: int | None, files: list[Path]) -> xr.Dataset:
-    with collected_warnings() as messages, _naming(files):
+    with collected_warnings() as messages, about_single(files):
         result = work(files, threads, None)
     return result.assign_attrs(warnings=json.dumps(messages))
 

@@ -15,7 +15,7 @@ from .._forms.plane import require_plane
 from ..fields import Field
 from ..io import Paths, expand_paths, open_field, open_result, result_form
 from ..wind import slice_plane
-from ._arguments import as_list, as_path, checked, measure, named, optional_measure, optional_path
+from ._arguments import as_list, as_paths, checked, measure, named, optional_measure, optional_path
 from ._outputs import TABLES, check_outputs, write_result
 from ._progress import stage
 from ._structure_analysis import METHODS, Settings, StructureAnalysis
@@ -99,7 +99,7 @@ def structures(
     height, threads = optional_measure("height", height, _LENGTH), checks.threads(threads)
     frame = None if frame is None else checks.count(named("frame"), frame, 0)
     output, plot = optional_path("output", output), optional_path("plot", plot)
-    files = [as_path("paths", path) for path in as_list(paths) or [paths]]
+    files = as_paths("paths", paths)
     check_outputs(files, [output], [plot], TABLES)
     source, inputs = _open(files, height, tuple(axes.replace(",", "")))
     check_outputs(inputs, [output], [plot], TABLES)  # now that folders and patterns are expanded

@@ -24,7 +24,7 @@ from ._arguments import as_list, checked, named, on_command_line, optional_measu
 from ._describe import flag_shares
 from ._outputs import TABLES, write_result
 from ._progress import log, stage
-from ._reading import ANGLE, SNR, WIND_SCANS, RayReader, check_files, threshold
+from ._reading import ANGLE, SNR, WIND_SCANS, RayReader, check_files, hyphenated, threshold
 from ._record import Part, Record
 from ._retrieval import Job, with_alignment
 from ._screening import Screening
@@ -124,8 +124,8 @@ def turbulence(
     seconds, align = window_length(named("window"), window), checks.choice(named("align"), align, ALIGNMENTS)
     options: dict[str, Any] = {
         "along": checks.choice(named("along"), along, _SCANS),
-        "method": _choice("method", method, _METHODS),
-        "model": _choice("model", model, _MODELS),
+        "method": hyphenated("method", method, _METHODS).replace("-", "_"),
+        "model": hyphenated("model", model, _MODELS).replace("-", "_"),
         "detrend": checks.choice(named("detrend"), detrend, ("linear", "mean", "none")),
         "wind_speed": _wind_value("wind_speed", wind_speed, units.Quantity(units.SPEED, 0, 200)),
         "wind_direction": _wind_value("wind_direction", wind_direction, ANGLE),
@@ -170,12 +170,6 @@ def turbulence(
 
         figures.save(figures.turbulence(result), plot)
     return result
-
-
-def _choice(keyword: str, value: Any, choices: tuple[str, ...]) -> str:
-    """Python spells a name with underscores, and the command line with hyphens."""
-    spelt = value.replace("_", "-") if isinstance(value, str) else value
-    return checks.choice(named(keyword), spelt, choices).replace("-", "_")
 
 
 def _wind_value(keyword: str, value: Any, quantity: units.Quantity) -> Any:

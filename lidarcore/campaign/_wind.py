@@ -26,7 +26,7 @@ from ..io import LoadedRays, Paths, open_profile
 from ._arguments import checked, either, measures, named, optional_measure, optional_path
 from ._outputs import TABLES, write_result
 from ._progress import stage
-from ._reading import ANGLE, SNR, WIND_SCANS, RayReader, check_files, threshold
+from ._reading import ANGLE, SNR, WIND_SCANS, RayReader, check_files, hyphenated, threshold
 from ._record import Part, Record
 from ._retrieval import Job, with_alignment
 from ._screening import Screening
@@ -116,9 +116,7 @@ def wind(
         A Profile on (time, height), or on (time, range) for a level sector. Its attribute
         ``quality_min_snr`` is the SNR threshold that was used, if there was one.
     """
-    method = checks.choice(
-        named("method"), method.replace("_", "-") if isinstance(method, str) else method, METHODS
-    )
+    method = hyphenated("method", method, METHODS)
     window = "30min" if window is None and method == "six-beam" else window
     seconds, align = window_length(named("window"), window), checks.choice(named("align"), align, ALIGNMENTS)
     whole = window is not None and (seconds is None or align == "start")
@@ -149,7 +147,7 @@ def wind(
         given = [name for name, value in of_rays.items() if value is not None]
         _refuse(method, [*options, *given, *(name for name, value in limits.items() if value != "auto")])
     elif method != "auto":
-        _refuse(method, options.keys() - inspect.signature(_fit(method)).parameters)
+        _check_options(method, options)
     output, plot = optional_path("output", output), optional_path("plot", plot)
     check_files(paths, [output], [plot], TABLES)
 
@@ -185,6 +183,10 @@ def mean_profile(result: xr.Dataset) -> xr.Dataset:
 def _refuse(method: str, options: Iterable[str]) -> None:
     if first := min(options, default=None):
         raise InputError(f"{named(first)} does not apply to the method {method}")
+
+
+def _check_options(method: str, options: dict[str, Any]) -> None:
+    _refuse(method, options.keys() - inspect.signature(_fit(method)).parameters)
 
 
 def _require_azimuths(rays: xr.Dataset) -> None:
@@ -225,7 +227,7 @@ class WindRetrieval:
             level = np.abs(self.options.get("elevation", elevations)).max() <= JITTER
             is_dbs = "rolling" in self.options or scan_type in ("dbs", "six_beam")
             method = "dbs" if is_dbs else "sector" if level else "vad"
-        _refuse(method, self.options.keys() - inspect.signature(_fit(method)).parameters)
+        _check_options(method, self.options)
         return dataclasses.replace(self, method=method)
 
     def averaged(self, profile: xr.Dataset, align: str, threads: int | None) -> xr.Dataset:

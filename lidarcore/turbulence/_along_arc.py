@@ -12,7 +12,7 @@ from .._base.errors import InputError
 from .._forms.conventions import variable
 from .._forms.rays import good_velocity
 from .._forms.windows import Windows, accumulation_times
-from ._axes import Axes
+from ._axes import Axes, usual_step
 from ._layout import (
     Layout,
     air_relative_velocity,
@@ -104,8 +104,7 @@ def along_arc(rays: xr.Dataset, windows: Windows, wind: Wind, axes: Axes | None,
     first, length, steps = _sectors(turns, np.diff(time), windows)
     if whole:
         require_sectors(steps, int(np.count_nonzero(np.abs(turns) > 1e-3)) >= _LEAST_RAYS - 1)
-    usual = float(np.nanmedian(steps)) if first.size else 1.0
-    spacing = np.nan_to_num(steps, nan=axes.lag_step if axes else usual)
+    spacing = np.nan_to_num(steps, nan=axes.lag_step if axes else usual_step(steps))
 
     velocity = good_velocity(rays)
     east, north = np.moveaxis(_remove_mean_wind(velocity, azimuth, windows), 2, 0)

@@ -11,7 +11,7 @@ from .._base.checks import Floats
 from .._base.errors import InputError
 from .._forms.conventions import variable
 from .._forms.windows import Windows, accumulation_times
-from ._axes import Axes
+from ._axes import Axes, usual_step
 from ._layout import (
     Layout,
     air_relative_velocity,
@@ -116,8 +116,7 @@ def along_time(
     relative = np.stack(
         [abs(relative[..., 0]), np.hypot(relative[..., 1], relative[..., 2]), 0 * relative[..., 0]], -1
     )
-    usual = float(np.nanmedian(intervals)) if (lengths > 0).any() else 1.0
-    interval = np.nan_to_num(intervals, nan=axes.lag_step if axes else usual)[:, None, None]
+    interval = np.nan_to_num(intervals, nan=axes.lag_step if axes else usual_step(intervals))[:, None, None]
     duration = window_value(accumulation_times(rays), windows)[:, None, None]
     cell_geometries = make_geometries(
         step=relative * interval,

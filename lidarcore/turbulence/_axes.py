@@ -23,6 +23,12 @@ def sparse_lags(count: int) -> NDArray[np.intp]:
     return np.array(lags)
 
 
+def usual_step(steps: Floats) -> float:
+    """The median over the windows that have a series; 1 if none has."""
+    known = steps[np.isfinite(steps)]
+    return float(np.median(known)) if known.size else 1.0
+
+
 def _usual_coverage(seconds: Floats) -> float:
     """The median over the windows with rays. A record's first and last window are often cut short."""
     seconds = seconds[seconds > 0]
@@ -45,8 +51,7 @@ class Axes:
 
     @classmethod
     def of(cls, summary: Summary) -> Self:
-        steps = summary["step"][np.isfinite(summary["step"])]
-        step = float(np.median(steps)) if steps.size else 1.0
+        steps, step = summary["step"], usual_step(summary["step"])
         ranges = heights = None
         if "range" in summary:
             occupied = summary["ray_count"] > 0

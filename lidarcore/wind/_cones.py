@@ -23,9 +23,8 @@ _CONE_GAP = 0.25  # degrees between two cones
 _WIDEST_CONE = 2.0
 _SHORTEST_PAUSE = 30.0  # seconds
 _NEIGHBOURS = 20  # steps between rays, from which the usual one is taken
-DIGITS = (
-    3  # of an elevation in degrees. Rounding lets a long record's elevations be counted in a short table.
-)
+# Rounding an elevation to so many digits lets a long record's elevations be counted in a short table.
+DIGITS = 3
 
 
 @dataclasses.dataclass(frozen=True)
