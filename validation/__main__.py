@@ -101,9 +101,11 @@ def mast() -> Rows:
     rays, reference = campaigns.nacelle(DATA)
     wind = {name: reference[name] for name in ("wind_speed", "wind_direction")}
     fit = lc.turbulence.retrieve(rays, "time", "10min", detrend="mean", **wind).isel(range=0)
+    raw = rays["radial_velocity"].isel(range=0).resample(time="10min").var(ddof=1)
     estimates = {
-        "The variance of the rays": rays["radial_velocity"].isel(range=0).resample(time="10min").var(ddof=1),
+        "The variance of the rays": raw,
         "`point_variance`": fit["point_variance"],
+        "The variance of the rays where the flag is 0": raw.where(fit["quality_flag"] == 0),
         "`point_variance` where the flag is 0": fit["point_variance"].where(fit["quality_flag"] == 0),
     }
     for name, variance in estimates.items():
