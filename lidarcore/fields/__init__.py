@@ -2,6 +2,9 @@
 
 from ._arrays import Arrays as Arrays
 from ._arrays import nodes_by_component as nodes_by_component
+from ._boxes import Boxes as Boxes
+from ._boxes import BoxReader as BoxReader
+from ._boxes import cut as cut
 from ._field import TIME_TOLERANCE as TIME_TOLERANCE
 from ._field import Field
 from ._field import rotate_vector as rotate_vector

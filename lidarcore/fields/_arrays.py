@@ -10,16 +10,20 @@ from numpy.typing import ArrayLike
 from .._base import checks
 from .._base.checks import Floats
 from .._base.errors import InputError
+from ._boxes import Boxes, BoxReader, cut
 from ._grid import Grid, ascending
 from ._snapshots import COMPONENTS
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Arrays:
+class Arrays(BoxReader):
     wind: Sequence[Floats]  # each on (time, z, y, x)
 
     def __call__(self, component: int, step: int, levels: slice) -> Floats:
         return self.wind[component][step, levels]
+
+    def boxes(self, component: int, step: int, boxes: Boxes, threads: int) -> list[Floats]:
+        return cut(self.wind[component][step], boxes)
 
 
 def nodes_by_component(name: str, nodes: Any) -> Sequence[ArrayLike]:

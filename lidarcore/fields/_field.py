@@ -17,6 +17,7 @@ from .._base.errors import InputError
 from .._base.time import EPOCH, datetimes, seconds_since
 from .._core import fields as core
 from ._arrays import arrange
+from ._boxes import Boxes, BoxReader, cut
 from ._grid import Grid, periodic_axes
 from ._snapshots import COMPONENTS, Layer, Snapshot, Snapshots
 from ._spline import flat_points
@@ -225,6 +226,23 @@ class Field:
                 f"the reader gave {component} the shape {values.shape}, not {(len(wanted), ny, nx)}"
             )
         return values
+
+    def _boxes(self, component: int, step: int, boxes: Boxes, threads: int = 1) -> list[Floats]:
+        """Each box's values. A reader of whole levels is asked once for each level that any box holds."""
+        if isinstance(self._read, BoxReader):
+            found = self._read.boxes(component, step, boxes, threads)
+            return [values.astype(self.dtype, copy=False) for values in found]
+        wanted = np.zeros(self.grids[component].z.size, bool)
+        for first, stop in boxes[:, 0].tolist():
+            wanted[first:stop] = True
+        by_box: dict[int, Floats] = {}
+        for first, stop in (
+            np.flatnonzero(np.diff(wanted, prepend=False, append=False)).reshape(-1, 2).tolist()
+        ):
+            values = self.read(COMPONENTS[component], step, slice(first, stop))
+            within = np.flatnonzero((boxes[:, 0, 0] >= first) & (boxes[:, 0, 0] < stop))
+            by_box.update(zip(within.tolist(), cut(values, boxes[within], first), strict=True))
+        return [by_box[number] for number in range(len(boxes))]
 
     def sample(
         self, x: ArrayLike, y: ArrayLike, z: ArrayLike, time: Any = None, threads: int | None = None
