@@ -6,6 +6,9 @@
 // Do this once in a source file, at global scope, after every other include. The kernel file includes
 // nothing but other kernel files: an ordinary header's inline functions would be compiled with the wider
 // instructions, and the linker might keep that copy for all processors.
+//
+// Each copy has two constants. kVectorBytes is the width of a Vec. kNativeVectors says that the processor's
+// registers have that width; where it is false, inline assembly and intrinsics on a Vec must not be used.
 
 #include <cstdint>
 #include <cstring>
@@ -21,6 +24,7 @@ namespace {
 
 namespace baseline {
 constexpr int kVectorBytes = 16;
+[[maybe_unused]] constexpr bool kNativeVectors = true;
 #include "base/vector_kernel.hpp"
 #include LIDARCORE_KERNEL
 }  // namespace baseline
@@ -35,6 +39,7 @@ constexpr int kVectorBytes = 16;
 #endif
 namespace avx2 {
 constexpr int kVectorBytes = 32;
+[[maybe_unused]] constexpr bool kNativeVectors = true;
 #include "base/vector_kernel.hpp"
 #include LIDARCORE_KERNEL
 }  // namespace avx2
@@ -48,6 +53,7 @@ constexpr int kVectorBytes = 32;
 #endif
 namespace avx512 {
 constexpr int kVectorBytes = 64;
+[[maybe_unused]] constexpr bool kNativeVectors = true;
 #include "base/vector_kernel.hpp"
 #include LIDARCORE_KERNEL
 }  // namespace avx512

@@ -45,7 +45,7 @@ template <class V>
 [[gnu::always_inline]] inline V floor_lanes(V x) {
   static_assert(std::is_same_v<V, Vec<double>>);
 #if defined(__x86_64__)
-  if constexpr (sizeof(V) == 32) {
+  if constexpr (kNativeVectors && sizeof(V) == 32) {
     asm("vroundpd $9, %1, %0" : "=x"(x) : "x"(x));  // compilers use it only if told to ignore traps
     return x;
   }

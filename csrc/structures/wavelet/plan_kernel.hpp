@@ -79,7 +79,8 @@ template <class T, int Parts, bool Whole>
   for (int t = 0; t <= kLast; ++t) {
     values[t] = load(coarse + t * Parts);
 #if defined(__x86_64__) && !defined(__clang__)
-    asm("" : "+x"(values[t]));  // GCC would load it twice, and these loads straddle cache lines
+    // GCC would load it twice, and these loads straddle cache lines.
+    if constexpr (kNativeVectors) asm("" : "+x"(values[t]));
 #endif
   }
   // The weights are symmetric. Adding first shares the work between the adders and the multipliers.
