@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 JOBS ?= 2
+LIDARCORE_EMULATE_64 ?= ON
 BIN := $(VENV)/bin
 CPP := $(sort $(shell find csrc bindings -name '*.cpp' -o -name '*.hpp' -o -name '*.h'))
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
@@ -38,9 +39,9 @@ lint-cpp: build $(VENV)/.extra-lint
 	printf '%s\n' build/cmake/bindings.cpp $(filter csrc/%.cpp,$(CPP)) | xargs -P $(JOBS) -I {} \
 	    $(TIDY) {} -- -std=c++20 -Icsrc -Ibindings $$($(BIN)/python -m pybind11 --includes | sed 's/-I/-isystem /g')
 
-# Ninja knows which files are stale.
+# Ninja knows which files are stale. All targets share one build, so it has the tests' 64-byte kernels.
 build: $(VENV)/.installed
-	$(BIN)/python setup.py --quiet build_ext --inplace
+	LIDARCORE_EMULATE_64=$(LIDARCORE_EMULATE_64) $(BIN)/python setup.py --quiet build_ext --inplace
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

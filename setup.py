@@ -39,6 +39,7 @@ def cmake_options() -> list[str]:
         "-DCMAKE_BUILD_TYPE=Release",
         f"-DCMAKE_CXX_FLAGS={flags}",
         f"-DCMAKE_OSX_ARCHITECTURES={';'.join(architectures)}",
+        f"-DLIDARCORE_EMULATE_64={os.environ.get('LIDARCORE_EMULATE_64') or 'OFF'}",
         f"-DPython_EXECUTABLE={sys.executable}",
     ]
 

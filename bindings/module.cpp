@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <chrono>
 #include <map>
 #include <string>
@@ -12,6 +13,12 @@ namespace {
 std::map<std::string, Submodule::Define>& submodules() {
   static std::map<std::string, Submodule::Define> all;
   return all;
+}
+
+std::vector<std::string_view> isa_names(const std::vector<Isa>& isas) {
+  std::vector<std::string_view> names(isas.size());
+  std::ranges::transform(isas, names.begin(), isa_name);
+  return names;
 }
 
 }  // namespace
@@ -52,11 +59,8 @@ PYBIND11_MODULE(_core, module) {
   module.def("available_threads", &available_threads);
   module.def("active_isa", [] { return isa_name(active_isa()); });
   module.def("force_isa", &force_isa);
-  module.def("supported_isas", [] {
-    std::vector<std::string_view> names;
-    for (const Isa isa : supported_isas()) names.push_back(isa_name(isa));
-    return names;
-  });
+  module.def("supported_isas", [] { return isa_names(supported_isas()); });
+  module.def("testable_isas", [] { return isa_names(testable_isas()); });
 
   for (const auto& [name, define] : submodules()) {
     py::module_ submodule = module.def_submodule(name.c_str());

@@ -29,6 +29,11 @@ add_library(lidarcore_objects OBJECT ${sources})
 lidarcore_set_flags(lidarcore_objects)
 target_include_directories(lidarcore_objects PUBLIC "${PROJECT_SOURCE_DIR}")
 target_link_libraries(lidarcore_objects PUBLIC -pthread)
+# It doubles the time to compile the kernels, so users' builds go without it.
+option(LIDARCORE_EMULATE_64 "For tests: add 64-byte kernels that run on any processor" OFF)
+if(LIDARCORE_EMULATE_64)
+  target_compile_definitions(lidarcore_objects PRIVATE LIDARCORE_EMULATE_64)
+endif()
 # Parsing these once shortens the build, but would keep ccache from storing the objects.
 if(NOT "${CMAKE_CXX_COMPILER_LAUNCHER} ${CMAKE_CXX_COMPILER}" MATCHES "ccache")
   target_precompile_headers(lidarcore_objects PRIVATE

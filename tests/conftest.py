@@ -23,9 +23,9 @@ def shared_data():
     return folder
 
 
-@pytest.fixture(params=_core.supported_isas())
+@pytest.fixture(params=_core.testable_isas())
 def isa(request):
-    """Runs a test once with each instruction set that this processor has."""
+    """Runs a test once with each instruction set that this processor has, and with emulated 64-byte vectors."""
     before = _core.active_isa()
     _core.force_isa(request.param)
     yield request.param

@@ -38,6 +38,22 @@ def test_environment_chooses_the_instruction_set():
     )
 
 
+def test_64_byte_kernels_run_on_any_processor_but_are_not_offered():
+    if "emulated64" not in _core.testable_isas():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "this build cannot emulate 64-byte vectors; use `make test`, or build with LIDARCORE_EMULATE_64=ON"
+        )
+    ask = "from lidarcore import _core; print(_core.active_isa())"
+    assert python(ask, LIDARCORE_SIMD="emulated64").stdout.strip() == "emulated64"
+    refusal = python(ask, LIDARCORE_SIMD="mmx").stderr
+    info = python(
+        "import sys; from lidarcore.cli import main; sys.argv[1:] = ['info']; main()", LIDARCORE_SIMD=""
+    )
+    for text in (refusal, info.stdout):
+        assert "baseline" in text
+        assert "emulated" not in text
+
+
 def test_python_runs_during_a_kernel_and_can_interrupt_it():
     # Uninterrupted, the call takes many minutes, and the timer cannot fire unless the GIL is released.
     # A background job inherits an ignored SIGINT, so the handler is set.

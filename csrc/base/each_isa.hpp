@@ -29,6 +29,16 @@ constexpr int kVectorBytes = 16;
 #include LIDARCORE_KERNEL
 }  // namespace baseline
 
+#if defined(LIDARCORE_EMULATE_64)
+// The compiler splits these vectors into the baseline's, so any processor can test the code of AVX-512.
+namespace emulated64 {
+constexpr int kVectorBytes = 64;
+[[maybe_unused]] constexpr bool kNativeVectors = false;
+#include "base/vector_kernel.hpp"
+#include LIDARCORE_KERNEL
+}  // namespace emulated64
+#endif
+
 #if defined(__x86_64__)
 
 #if defined(__clang__)

@@ -10,11 +10,11 @@ namespace lidarcore {
 namespace {
 
 Isa supported_isa(std::string_view name, std::string_view asked_by) {
-  std::string names;
-  for (const Isa isa : supported_isas()) {
+  for (const Isa isa : testable_isas()) {
     if (isa_name(isa) == name) return isa;
-    names.append(names.empty() ? "" : ", ").append(isa_name(isa));
   }
+  std::string names;
+  for (const Isa isa : supported_isas()) names.append(names.empty() ? "" : ", ").append(isa_name(isa));
   throw InputError(std::string(asked_by) + " is '" + std::string(name) + "', but this processor runs only " +
                    names);
 }
@@ -30,7 +30,7 @@ std::atomic<Isa>& choice() {
 }  // namespace
 
 std::string_view isa_name(Isa isa) {
-  constexpr std::string_view kNames[] = {"baseline", "avx2", "avx512", "neon"};
+  constexpr std::string_view kNames[] = {"baseline", "avx2", "avx512", "neon", "emulated64"};
   return kNames[static_cast<int>(isa)];
 }
 
@@ -46,6 +46,14 @@ std::vector<Isa> supported_isas() {
   }
 #elif defined(__aarch64__)
   isas.push_back(Isa::neon);
+#endif
+  return isas;
+}
+
+std::vector<Isa> testable_isas() {
+  std::vector<Isa> isas = supported_isas();
+#if defined(LIDARCORE_EMULATE_64)
+  isas.push_back(Isa::emulated64);
 #endif
   return isas;
 }

@@ -31,7 +31,7 @@ def test_equals_the_direct_sum(wavelet, periodic):
     exact = direct_sum(signal, scales, wavelet, periodic, at)
     before = lc._core.active_isa()
     try:
-        for isa in lc._core.supported_isas():
+        for isa in lc._core.testable_isas():
             lc._core.force_isa(isa)
             single = cwt(signal, scales, wavelet, periodic=periodic)
             assert single.dtype == (np.complex64 if wavelet == "morlet" else np.float32)
