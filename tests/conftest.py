@@ -25,7 +25,7 @@ def shared_data():
 
 @pytest.fixture(params=_core.testable_isas())
 def isa(request):
-    """Runs a test once with each instruction set that this processor has, and with emulated 64-byte vectors."""
+    """Runs a test once with each instruction set of this processor, and with emulated 64-byte vectors."""
     before = _core.active_isa()
     _core.force_isa(request.param)
     yield request.param

@@ -41,7 +41,7 @@ def test_environment_chooses_the_instruction_set():
 def test_64_byte_kernels_run_on_any_processor_but_are_not_offered():
     if "emulated64" not in _core.testable_isas():
         (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            "this build cannot emulate 64-byte vectors; use `make test`, or build with LIDARCORE_EMULATE_64=ON"
+            "no emulated 64-byte vectors; use `make test`, or build with LIDARCORE_EMULATE_64=ON"
         )
     ask = "from lidarcore import _core; print(_core.active_isa())"
     assert python(ask, LIDARCORE_SIMD="emulated64").stdout.strip() == "emulated64"
