@@ -38,7 +38,11 @@ def scenario(function):
 
 
 def write_inputs():
-    MODEL.to_netcdf("les.nc", encoding={name: {"zlib": True, "chunksizes": (1, 1, 48, 48)} for name in "uvw"})
+    # The checksums leave u and w to the library, while v is read directly.
+    encoding = {
+        name: {"zlib": True, "fletcher32": name != "v", "chunksizes": (1, 1, 48, 48)} for name in "uvw"
+    }
+    MODEL.to_netcdf("les.nc", encoding=encoding)
     TABLE.to_netcdf("table.nc")
 
 

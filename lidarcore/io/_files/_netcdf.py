@@ -7,15 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import netCDF4
-import numpy as np
-from numpy.typing import DTypeLike
 
-from ..._base.checks import Floats
 from ..._base.errors import FileError
 from ._binary import BinaryFile
 from ._classic import Layout, read_layout
 from ._lock import before_each_fork, exclusive, is_exclusive, when_free
-from ._packing import Packing
 
 MOST_OPEN_FILES = 8
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -102,13 +98,3 @@ class NetcdfFile(BinaryFile):
             found = dataset.__dict__, set(dataset.variables)
         close([self])
         return found
-
-    @exclusive
-    def read(self, name: str, index: Any = ..., dtype: DTypeLike | None = None) -> Floats:
-        """Part of a variable, unpacked, with NaN for fill values. By default float32 stays float32."""
-        with self.dataset() as dataset:
-            variable = dataset.variables[name]
-            stored, attrs = np.asarray(variable[index]), variable.__dict__
-        if dtype is None:
-            dtype = np.float32 if stored.dtype.str[1:] == "f4" else np.float64
-        return Packing.of(self.path, name, stored.dtype, attrs).unpack(stored, dtype, overwrite=True)

@@ -1,7 +1,8 @@
 """Packed integers and fill values, after the CF conventions."""
 
 import dataclasses
-from collections.abc import Mapping
+import functools
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,8 +12,8 @@ from numpy.typing import NDArray
 
 from ..._base.checks import Floats
 from ..._base.errors import FileError
-
-BLOCK = 1 << 17  # values to unpack at a time, so that they stay in the processor's cache
+from ..._core import io as core
+from ...fields import Boxes
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -37,28 +38,25 @@ class Packing:
             raise FileError(path, f"the fill value, scale or offset of '{name}' is not a number") from None
         return cls(tuple(fills), str(attrs.get("_Unsigned")).lower() == "true", scale, offset)
 
-    def unpack_into(self, stored: NDArray[Any], out: Floats) -> None:
-        """`stored` and `out` may be the same array."""
-        gaps = [stored == fill for fill in self.fills]
-        if out is not stored:
-            with np.errstate(over="ignore"):  # a float64 fill value may not fit float32
-                out[...] = stored.view(stored.dtype.str.replace("i", "u")) if self.unsigned else stored
-        for gap in gaps:
-            if gap.any():
-                out[gap] = np.nan
-        if self.scale != 1:
-            out *= self.scale
-        if self.offset:
-            out += self.offset
+    def native(self, stored: np.dtype) -> core.Packing:
+        return _native(self, stored)
 
-    def unpack(self, stored: NDArray[Any], dtype: Any, *, overwrite: bool) -> Floats:
-        in_place = overwrite and stored.dtype == dtype and stored.flags.writeable
-        out = stored if in_place else np.empty(stored.shape, dtype)
-        if stored.size <= BLOCK or not stored.flags.c_contiguous:
-            self.unpack_into(stored, out)
-            return out
-        source, target = stored.reshape(-1), out.reshape(-1)
-        for first in range(0, source.size, BLOCK):
-            block = source[first : first + BLOCK]
-            self.unpack_into(block, block if in_place else target[first : first + BLOCK])
+    def copy(
+        self, stored: NDArray[Any], origin: Sequence[int], boxes: Boxes, out: Floats, threads: int
+    ) -> None:
+        """Unpacks what the boxes hold of `stored`, whose first number has the index `origin`."""
+        if stored.dtype.kind == "f" and stored.itemsize not in (4, 8):
+            stored = stored.astype(np.float32 if stored.itemsize < 4 else np.float64)
+        core.copy_boxes(stored, origin, self.native(stored.dtype), boxes, out, threads)
+
+    def unpack(self, stored: NDArray[Any], dtype: Any) -> Floats:
+        out = np.empty(stored.shape, dtype)
+        self.copy(stored.reshape(-1), [0], np.array([[[0, out.size]]]), out.reshape(-1), 1)
         return out
+
+
+@functools.lru_cache(maxsize=64)
+def _native(packing: Packing, stored: np.dtype) -> core.Packing:
+    fills = np.array(packing.fills, stored.newbyteorder("=")).tobytes()
+    kind = "u" if packing.unsigned and stored.kind == "i" else stored.kind
+    return core.Packing(kind, stored.itemsize, not stored.isnative, fills, packing.scale, packing.offset)

@@ -8,8 +8,10 @@ from numpy.typing import DTypeLike
 
 from ..._base.checks import Floats
 from ..._base.errors import FileError
-from ...fields import rotate_vector
-from .._files._store import Source, Store
+from ...fields import Boxes, rotate_vector
+from .._files._boxes import Source, at_step, split
+from .._files._chunks import Reuse
+from .._files._store import Store
 from ._coordinates import read_times, require_length, wind_type
 from ._volume import NeedsOption, NotAField, Options, Read, Volume, ascending
 
@@ -26,22 +28,19 @@ class _Points:
     order: tuple[int, ...]
     """The stored axes that run along z, y and x."""
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        outer, middle, inner = self.shape
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+        stored = boxes[:, np.argsort(self.order)]
+        runs = np.concatenate([self._runs(*box) for box in stored.tolist()])
+        values = self.source(at_step(step, runs[:, np.newaxis]), dtype, threads)
+        return [own.transpose(self.order) for own in split(values, stored)]
 
-        def rows(first: int, stop: int) -> Floats:
-            return self.source((int(step), slice(first * inner, stop * inner)), dtype).reshape(-1, inner)
-
-        if self.order[0] == 0:
-            values = rows(levels.start * middle, levels.stop * middle).reshape(-1, middle, inner)
-        elif self.order[0] == 1:
-            starts = range(0, outer * middle, middle)
-            values = np.stack([rows(start + levels.start, start + levels.stop) for start in starts])
-        else:
-            values = np.empty((outer, middle, levels.stop - levels.start), dtype)
-            for plane in range(outer):
-                values[plane] = rows(plane * middle, (plane + 1) * middle)[:, levels]
-        return values.transpose(self.order)
+    def _runs(self, planes: list[int], rows: list[int], columns: list[int]) -> Boxes:
+        """The first index and the stop of each run of a box's points in the list."""
+        _, middle, inner = self.shape
+        starts = inner * (middle * np.arange(*planes)[:, np.newaxis] + np.arange(*rows)).reshape(-1)
+        runs = starts[:, np.newaxis] + columns
+        apart = runs[1:, 0] > runs[:-1, 1]
+        return np.stack([runs[np.append(True, apart), 0], runs[np.append(apart, True), 1]], axis=1)
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -53,9 +52,9 @@ class _AlongGrid:
     rotation: float
     component: int
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        east, north = self.east(step, levels, dtype), self.north(step, levels, dtype)
-        return rotate_vector(east, north, self.rotation)[self.component]
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+        east, north = self.east(step, boxes, dtype, threads), self.north(step, boxes, dtype, threads)
+        return [rotate_vector(*own, self.rotation)[self.component] for own in zip(east, north, strict=True)]
 
 
 def _sampler(store: Store, label: str | None) -> Store:
@@ -131,7 +130,7 @@ def volumes(store: Store, options: Options) -> list[Volume]:
     edges = _edges(sampler, shape)
     rotation = _rotation(edges)
     (x, y, z), order = _axes(sampler, edges, rotation)
-    reads: list[Read] = [_Points(sampler.source(name), shape, order) for name in _WIND.values()]
+    reads: list[Read] = [_Points(sampler.source(name, Reuse(0)), shape, order) for name in _WIND.values()]
     if rotation:
         reads[:2] = [_AlongGrid(reads[0], reads[1], rotation, component) for component in (0, 1)]
     shared: dict = {"rotation": rotation, "caveats": times.caveats}

@@ -12,7 +12,10 @@ from numpy.typing import DTypeLike
 from ..._base.checks import Floats
 from ..._base.errors import FileError, InputError
 from ..._base.time import datetimes, seconds_since
-from .._files._store import Source, Store
+from ...fields import Boxes
+from .._files._boxes import Source, split
+from .._files._chunks import Reuse
+from .._files._store import Store
 from ._volume import MOST_POINTS, MOST_STEPS, Volume, ascending
 
 _METRES = r"m|meters?|metres?"
@@ -126,12 +129,19 @@ class _Variable:
     roles: str
     """A letter for each stored dimension: t, z, y or x, or "-" for any other, which has length 1."""
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        parts: dict[str, int | slice] = {"t": int(step), "z": levels, "-": 0}
-        values = self.source(tuple(parts.get(role, slice(None)) for role in self.roles), dtype)
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
         kept = [role for role in self.roles if role in "zyx"]
-        order = kept + [role for role in "zyx" if role not in kept]
-        return values.reshape(*values.shape, *[1] * (3 - len(kept))).transpose([*map(order.index, "zyx")])
+        stored = np.empty((len(boxes), len(self.roles), 2), np.int64)
+        for axis, role in enumerate(self.roles):
+            stored[:, axis] = (
+                boxes[:, "zyx".index(role)] if role in kept else (step, step + 1) if role == "t" else (0, 1)
+            )
+        values = self.source(stored, dtype, threads)
+        if kept == ["z", "y", "x"]:
+            return split(values, boxes)
+        order = ["zyx".index(role) for role in dict.fromkeys([*kept, *"zyx"])]
+        back = np.argsort(order).tolist()
+        return [own.transpose(back) for own in split(values, boxes[:, order])]
 
 
 def variable_volume(
@@ -158,7 +168,7 @@ def variable_volume(
         axes=(x, y, z),
         time=times.seconds,
         dtype=wind_type(store, name),
-        read=_Variable(store.source(name), roles),
+        read=_Variable(store.source(name, Reuse(roles.index("t") if "t" in roles else None)), roles),
         origin=times.origin,
         caveats=times.caveats,
         **more,

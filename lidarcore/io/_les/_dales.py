@@ -9,9 +9,11 @@ from numpy.typing import DTypeLike
 
 from ..._base.checks import Floats
 from ..._base.errors import FileError
+from ...fields import Boxes
+from .._files._boxes import clipped, empty, split
 from .._files._store import Store
 from ._coordinates import layout_volumes
-from ._volume import Options, Read, Volume
+from ._volume import Options, Read, Volume, sample_of_levels
 
 NAME = "DALES"
 _LAYOUT: dict[str, tuple[str, ...]] = {
@@ -25,20 +27,27 @@ def volumes(store: Store, options: Options) -> list[Volume]:
     return layout_volumes(store, NAME, _LAYOUT)
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class _Tiles:
-    tiles: tuple[tuple[Read, slice, slice], ...]
-    plane: tuple[int, int]
+    reads: tuple[Read, ...]
+    regions: Boxes
+    """What each tile holds."""
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        values = np.empty((levels.stop - levels.start, *self.plane), dtype)
-        for read, rows, columns in self.tiles:
-            values[:, rows, columns] = read(step, levels, dtype)
-        return values
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+        found = split(empty(boxes, dtype), boxes)
+        low, high = self.regions[:, np.newaxis, 1:, 0], self.regions[:, np.newaxis, 1:, 1]
+        touched = np.any(((low < boxes[:, 1:, 1]) & (high > boxes[:, 1:, 0])).all(axis=2), axis=1)
+        for tile in np.flatnonzero(touched).tolist():
+            numbers, parts = clipped(boxes, self.regions[tile])
+            pieces = self.reads[tile](step, parts - self.regions[tile, :, :1], dtype, threads)
+            places = (parts - boxes[numbers, :, :1]).tolist()
+            for number, place, values in zip(numbers, places, pieces, strict=True):
+                found[number][tuple(itertools.starmap(slice, place))] = values
+        return found
 
 
-def _joined_axis(tiles: list[Volume], axis: int) -> tuple[Floats, dict[float, slice]]:
-    """The joined coordinates along an axis, and each tile's slice of them, keyed by its first coordinate."""
+def _joined_axis(tiles: list[Volume], axis: int) -> tuple[Floats, dict[float, tuple[int, int]]]:
+    """The joined coordinates along an axis, and each tile's span of them, keyed by its first coordinate."""
     pieces = {float(tile.axes[axis][0]): tile.axes[axis] for tile in tiles}
     for tile in tiles:
         if not np.array_equal(tile.axes[axis], pieces[float(tile.axes[axis][0])]):
@@ -52,7 +61,7 @@ def _joined_axis(tiles: list[Volume], axis: int) -> tuple[Floats, dict[float, sl
         place = f"{'xy'[axis]} = {nodes[odd.argmax()]:g} m"
         raise FileError(tiles[0].path, f"tiles are missing or overlap after {place}")
     edges = np.cumsum([0, *(pieces[start].size for start in starts)]).tolist()
-    return nodes, dict(zip(starts, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
+    return nodes, dict(zip(starts, itertools.pairwise(edges), strict=True))
 
 
 def _join_tiles(tiles: list[Volume]) -> list[Volume]:
@@ -73,11 +82,11 @@ def _join_tiles(tiles: list[Volume]) -> list[Volume]:
     caveats = shortest.caveats
     if any(tile.time.size > shortest.time.size for tile in tiles):
         caveats += (f"this tile ends at {shortest.time[-1]:g} s, so the others' later steps are left out",)
-    parts = tuple((tile.read, rows[b], columns[a]) for tile, (a, b) in zip(tiles, corners, strict=True))
+    regions = np.array([((0, first.axes[2].size), rows[b], columns[a]) for a, b in corners], np.int64)
     whole = dataclasses.replace(
         shortest,
         axes=(x, y, first.axes[2]),
-        read=_Tiles(parts, (y.size, x.size)),
+        read=_Tiles(tuple(tile.read for tile in tiles), regions),
         more_files=tuple(tile.path for tile in tiles),
         caveats=caveats,
     )
@@ -91,7 +100,7 @@ def combine(found: list[Volume], options: Options) -> list[Volume]:
         groups[volume.component, volume.time[0]].append(volume)
     whole = [volume for tiles in groups.values() for volume in _join_tiles(tiles)]
     w = next((volume for volume in whole if volume.component == "w"), None)
-    if w and w.axes[2][0] == 0 and (np.abs(w.read(w.time.size - 1, slice(0, 1), w.dtype)) > 1e-3).any():
+    if w and w.axes[2][0] == 0 and (np.abs(sample_of_levels(w, w.time.size - 1, 0, 1, w.dtype)) > 1e-3).any():
         message = "w is not 0 at zm = 0; with klow above 1, some versions write heights that are too low"
         whole[whole.index(w)] = dataclasses.replace(w, caveats=(*w.caveats, message))
     return whole

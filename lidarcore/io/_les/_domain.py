@@ -10,10 +10,15 @@ from numpy.typing import DTypeLike
 
 from ..._base.checks import Floats
 from ..._base.errors import DataWarning, FileError, InputError
+from ...fields import Boxes, cut
 from ._volume import Kind, Read, Volume, picked
 
 _SECTIONS = {Kind.XY: "z", Kind.XZ: "y", Kind.YZ: "x"}
 _STAGGERED = ("PALM", "MicroHH", "DALES")
+# The wind jumps at the ends above this multiple of the largest other jump, and a point is repeated below this
+# multiple of the smallest.
+_JUMP, _REPEATED = 2.5, 1e-6
+_END_POINTS = 4
 
 
 def _warn(volume: Volume, message: str) -> None:
@@ -56,22 +61,44 @@ def _jumps(plane: Floats, name: str) -> Floats:
         return np.nansum((np.roll(rows, -1, axis=0) - rows) ** 2, axis=1)
 
 
+def _jumps_of_u(u: Volume, names: Sequence[str]) -> dict[str, Floats]:
+    """`_jumps` in one level. Only those near the ends, if they show that the last one is ordinary."""
+    step, level = u.time.size - 1, u.axes[2].size // 4
+    plane = np.array([[(level, level + 1), (0, u.axes[1].size), (0, u.axes[0].size)]], np.int64)
+    if all(u.axes["xy".index(name)].size > 2 * _END_POINTS for name in names):
+        boxes = plane.repeat(2 * len(names), axis=0)
+        for number, axis in enumerate("zyx".index(name) for name in names):
+            boxes[2 * number, axis, 1] = _END_POINTS
+            boxes[2 * number + 1, axis, 0] = plane[0, axis, 1] - 1
+        ends = u.read(step, boxes, np.float64, 1)
+        found = {}
+        for name, first, last in zip(names, ends[::2], ends[1::2], strict=True):
+            jumps = _jumps(np.concatenate([first, last], "zyx".index(name))[0], name)
+            found[name] = np.delete(jumps, -2)  # that one is across the points between the ends
+        if all(_REPEATED * own[:-1].min() <= own[-1] <= _JUMP * own[:-1].max() for own in found.values()):
+            return found
+    ((values,),) = u.read(step, plane, np.float64, 1)
+    return {name: _jumps(values, name) for name in names}
+
+
 def trim_periodic_ends(wind: list[Volume], periodic: Sequence[str]) -> list[Volume]:
     """On periodic axes, drops a last point that repeats the first, and warns if the wind jumps there."""
     u = wind[0]
     names = [name for name in "xy" if name in periodic and name not in u.periodic]
     if not names:
         return wind
-    level = u.axes[2].size // 4
-    plane = u.read(u.time.size - 1, slice(level, level + 1), np.float64)[0]
-    for name in names:
-        axis, jumps = "xy".index(name), _jumps(plane, name)
-        if jumps.size >= 8 and jumps[-1] > 2.5 * jumps[:-1].max():
+    for name, jumps in _jumps_of_u(u, names).items():
+        axis = "xy".index(name)
+        if jumps.size >= 8 and jumps[-1] > _JUMP * jumps[:-1].max():
             _warn(u, f"the wind jumps at the ends of {name}; is it periodic?")
         sizes = [volume.axes[axis].size for volume in wind]
         if sizes[axis] == sizes[2] + 1:
             wind = [picked(volume, **{name: slice(sizes[2])}) for volume in wind]  # both outer faces
-        elif u.model not in (*_STAGGERED, "WRF") and jumps.size >= 8 and jumps[-1] < 1e-6 * jumps[:-1].min():
+        elif (
+            u.model not in (*_STAGGERED, "WRF")
+            and jumps.size >= 8
+            and jumps[-1] < _REPEATED * jumps[:-1].min()
+        ):
             wind = [picked(volume, **{name: slice(-1)}) for volume in wind]
     return wind
 
@@ -80,7 +107,8 @@ def trim_periodic_ends(wind: list[Volume], periodic: Sequence[str]) -> list[Volu
 class _GroundFrame:
     """Reads a component on a moving periodic grid as it is seen from the ground.
 
-    Each level is shifted in Fourier space, since interpolation would lose variance.
+    Each level is shifted whole, in Fourier space, since interpolation would lose variance. The boxes are
+    views of these levels.
     """
 
     path: str
@@ -88,18 +116,22 @@ class _GroundFrame:
     cells: Floats
     """For each step, how many cells the grid has moved along x and y."""
     added: float
+    shape: tuple[int, int]
+    """Along y and x."""
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        values = self.read(step, levels, dtype)
-        ny, nx = shape = values.shape[1:]
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+        ny, nx = self.shape
+        first, stop = int(boxes[:, 0, 0].min()), int(boxes[:, 0, 1].max())
+        (values,) = self.read(step, np.array([[(first, stop), (0, ny), (0, nx)]], np.int64), dtype, threads)
         along_x, along_y = self.cells[step]
         turns = along_x * scipy.fft.rfftfreq(nx) + along_y * scipy.fft.fftfreq(ny)[:, np.newaxis]
         phase = np.exp(-2j * np.pi * turns).astype(np.result_type(dtype, np.complex64))
-        for plane in values:
+        for level in {level for span in boxes[:, 0].tolist() for level in range(*span)}:
+            plane = values[level - first]
             if not np.isfinite(plane).all():
                 raise FileError(self.path, "the wind has gaps, which a moving grid cannot have")
-            plane[...] = scipy.fft.irfft2(scipy.fft.rfft2(plane) * phase, shape) + self.added
-        return values
+            plane[...] = scipy.fft.irfft2(scipy.fft.rfft2(plane) * phase, self.shape) + self.added
+        return cut(values, boxes, first)
 
 
 def in_ground_frame(
@@ -115,7 +147,8 @@ def in_ground_frame(
     for volume, own in zip(wind, added, strict=True):
         spacing = [float(np.ptp(nodes)) / (nodes.size - 1) if nodes.size > 1 else 1 for nodes in volume.axes]
         cells = np.outer(volume.time, np.divide(translation, spacing[:2]))
-        moved.append(
-            dataclasses.replace(volume, read=_GroundFrame(str(volume.path), volume.read, cells, own))
+        read = _GroundFrame(
+            str(volume.path), volume.read, cells, own, (volume.axes[1].size, volume.axes[0].size)
         )
+        moved.append(dataclasses.replace(volume, read=read))
     return moved

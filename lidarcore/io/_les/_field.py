@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from ..._base import checks
 from ..._base.checks import Floats
 from ..._base.errors import DataWarning, InputError
-from ...fields import Field, Grid, periodic_axes
+from ...fields import Boxes, BoxReader, Field, Grid, periodic_axes
 from .._files._paths import Paths
 from . import _mann, _wrf
 from ._domain import check_coverage, in_ground_frame, trim_periodic_ends
@@ -25,12 +25,18 @@ __all__ = ["field_files", "open_field", "volumes_in"]
 
 
 @dataclasses.dataclass(frozen=True)
-class _Wind:
+class _Wind(BoxReader):
     reads: tuple[Read, ...]
+    shapes: tuple[tuple[int, int, int], ...]
     dtype: np.dtype
 
     def __call__(self, component: int, step: int, levels: slice) -> Floats:
-        return self.reads[component](step, levels, self.dtype)
+        nz, ny, nx = self.shapes[component]
+        box = np.array([[levels.indices(nz)[:2], (0, ny), (0, nx)]], np.int64)
+        return self.boxes(component, step, box, 1)[0]
+
+    def boxes(self, component: int, step: int, boxes: Boxes, threads: int) -> list[Floats]:
+        return self.reads[component](int(step), boxes, self.dtype, threads) if len(boxes) else []
 
 
 def _check_options(first: Volume, options: Options) -> None:
@@ -125,9 +131,10 @@ def open_field(
         files = list(dict.fromkeys(path for own in volumes for path in (own.path, *own.more_files)))
         more = f" and {len(files) - 1} more" if len(files) > 1 else ""
         source = f"{first.model} output {first.path.name}{more}"
+    grids = tuple(Grid(*volume.axes) for volume in wind)
     return Field(
-        grids=tuple(Grid(*volume.axes) for volume in wind),
-        read=_Wind(tuple(volume.read for volume in wind), precision),
+        grids=grids,
+        read=_Wind(tuple(volume.read for volume in wind), tuple(grid.shape for grid in grids), precision),
         time=first.time,
         periodic=axes,
         dtype=precision,

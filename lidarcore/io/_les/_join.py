@@ -3,16 +3,16 @@
 import bisect
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ..._base.checks import Floats
 from ..._base.errors import FileError
 from ..._base.time import seconds_since
-from ...fields import TIME_TOLERANCE
-from ._volume import Read, Volume
+from ...fields import TIME_TOLERANCE, Boxes
+from ._volume import Read, Volume, sample_of_levels
 
 
 class _Step(NamedTuple):
@@ -29,9 +29,9 @@ class Series:
     places: NDArray[np.int32]
     """For each step, the index into `reads` and the step's index in that file."""
 
-    def __call__(self, step: int, levels: slice, dtype: Any) -> Floats:
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
         read, place = self.places[step].tolist()
-        return self.reads[read](place, levels, dtype)
+        return self.reads[read](place, boxes, dtype, threads)
 
 
 def require_same(volumes: Sequence[Volume], name: str, words: str) -> None:
@@ -67,8 +67,8 @@ def _same_flow(a: _Step, b: _Step) -> bool:
     They need not be equal, since a restart on another machine rounds differently.
     """
     count = a.volume.axes[2].size
-    levels = slice(count // 4, min(count // 4 + 3, count))
-    one, other = (step.volume.read(step.place, levels, np.float64) for step in (a, b))
+    levels = count // 4, min(count // 4 + 3, count)
+    one, other = (sample_of_levels(step.volume, step.place, *levels, np.float64) for step in (a, b))
     known = np.isfinite(one)
     if not np.array_equal(known, np.isfinite(other)):
         return False

@@ -13,7 +13,9 @@ from numpy.typing import DTypeLike
 from ..._base import checks
 from ..._base.checks import Floats
 from ..._base.errors import FileError, InputError
-from .._files._binary import BinaryFile
+from ...fields import Boxes
+from .._files._binary import BinaryFile, RawSource
+from ._planes import read_planes
 from ._volume import MOST_POINTS, Kind, NeedsOption, Options, Volume
 
 NAME = "Mann box"
@@ -26,20 +28,18 @@ _LAYOUTS = ("generator", "openfast")
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class _Box:
-    file: BinaryFile
-    shape: tuple[int, ...]
+    source: RawSource
     backward: bool
     mean: tuple[float, ...]
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        values = np.empty((levels.stop - levels.start, self.shape[1], self.shape[0]), dtype)
-        as_stored = values[:, ::-1, ::-1] if self.backward else values
-        for part, block in self.file.planes(0, self.shape, "<f4"):
-            as_stored[:, :, part] = block[:, :, levels].T
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+        found = read_planes(self.source, (2, 1, 0), (1, 2) if self.backward else (), boxes, dtype, threads)
         if self.mean:
+            mean = np.array(self.mean, dtype)[:, np.newaxis, np.newaxis]
             with np.errstate(invalid="ignore"):  # a signalling NaN is a gap like any other
-                values += np.array(self.mean[levels], dtype)[:, np.newaxis, np.newaxis]
-        return values
+                for values, (first, stop) in zip(found, boxes[:, 0].tolist(), strict=True):
+                    values += mean[first:stop]
+        return found
 
 
 def is_box(path: Path) -> bool:
@@ -103,7 +103,11 @@ def volumes(path: Path, options: Options) -> list[Volume]:
         axes=(x, y, z),
         time=np.zeros(1),
         dtype=np.dtype(np.float32),
-        read=_Box(file, shape, backward, _mean_wind(box, z, speed) if component == "u" else ()),
+        read=_Box(
+            RawSource(file, 0, shape, np.dtype("<f4")),
+            backward,
+            _mean_wind(box, z, speed) if component == "u" else (),
+        ),
         kind=Kind.BOX,
         periodic=("x",),
         advection=(speed, 0.0),

@@ -10,7 +10,9 @@ from numpy.typing import DTypeLike
 from ..._base.checks import Floats
 from ..._base.errors import FileError
 from ..._base.text import read_text
-from .._files._binary import BinaryFile
+from ...fields import Boxes
+from .._files._binary import BinaryFile, RawSource
+from .._files._boxes import split, whole
 from .._files._store import Store
 from ._coordinates import layout_volumes
 from ._volume import MOST_POINTS, Kind, Options, Volume
@@ -78,10 +80,10 @@ def _grid(file: BinaryFile, settings: dict[str, float]) -> tuple[dict[str, Float
     The file has no header. Its size gives the precision, and the right byte order gives rising axes.
     """
     sizes = np.repeat([int(settings[key]) for key in ("itot", "jtot", "ktot")], 2)
-    width = file.size / sizes.sum()
+    shape, width = (int(sizes.sum()),), file.size / sizes.sum()
     for order in "<>" if width in (4, 8) else "":
         stored = f"{order}f{width:.0f}"
-        values = file.array(0, [sizes.sum()], stored, stored[1:])
+        values = RawSource(file, 0, shape, np.dtype(stored))(whole(shape), stored[1:], 1)
         axes = dict(
             zip(("x", "xh", "y", "yh", "z", "zh"), np.split(values, sizes.cumsum()[:-1]), strict=True)
         )
@@ -107,13 +109,10 @@ def _run(dump: Path) -> _Run:
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class _Dump:
-    file: BinaryFile
-    plane: tuple[int, int]
-    stored: str
+    source: RawSource
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        offset = levels.start * self.plane[0] * self.plane[1] * np.dtype(self.stored).itemsize
-        return self.file.array(offset, (levels.stop - levels.start, *self.plane), self.stored, dtype)
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+        return split(self.source(boxes, dtype, threads), boxes)
 
 
 def is_dump(path: Path) -> bool:
@@ -137,7 +136,7 @@ def dump_volumes(path: Path, options: Options) -> list[Volume]:
         axes=(x, y, z),
         time=np.array([float(f"{count}e{run.settings['iotimeprec']:.0f}")]),
         dtype=x.dtype,
-        read=_Dump(file, (y.size, x.size), run.stored),
+        read=_Dump(RawSource(file, 0, (z.size, y.size, x.size), np.dtype(run.stored))),
         kind=Kind.DUMP,
         translation=translation if any(translation) else None,
         more_files=run.files,

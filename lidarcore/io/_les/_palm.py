@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..._base.checks import Floats
+from ...fields import Boxes
 from .._files._store import Store
 from ._coordinates import layout_volumes, parse_origin, read_times, variable_volume
 from ._volume import Kind, NotAField, Options, Read, Volume, picked
@@ -25,19 +26,16 @@ class _ZeroAtGround:
 
     read: Read
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        values = self.read(step, levels, dtype)
-        if levels.start == 0:
-            np.nan_to_num(values[:1], copy=False, posinf=np.inf, neginf=-np.inf)
-        return values
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+        found = self.read(step, boxes, dtype, threads)
+        for number in np.flatnonzero(boxes[:, 0, 0] == 0).tolist():
+            ground = found[number][0]
+            ground[np.isnan(ground)] = 0
+        return found
 
 
-@dataclasses.dataclass(frozen=True, slots=True)
-class _AllNan:
-    plane: tuple[int, int]
-
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        return np.full((levels.stop - levels.start, *self.plane), np.nan, dtype)
+def _all_nan(step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+    return [np.full(shape, np.nan, dtype) for shape in boxes[..., 1] - boxes[..., 0]]
 
 
 def _with_ground(volume: Volume) -> Volume:
@@ -92,9 +90,7 @@ def volumes(store: Store, options: Options) -> list[Volume]:
 def _unknown_w(u: Volume, v: Volume) -> Volume:
     x, y, z = v.axes[0], u.axes[1], u.axes[2]
     caveats = ("it holds no w, so only level beams can be simulated",)
-    return dataclasses.replace(
-        u, component="w", axes=(x, y, z), read=_AllNan((y.size, x.size)), caveats=caveats
-    )
+    return dataclasses.replace(u, component="w", axes=(x, y, z), read=_all_nan, caveats=caveats)
 
 
 def _into_plane(volume: Volume, normal: int, place: Floats) -> Volume:

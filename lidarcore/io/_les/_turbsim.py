@@ -10,7 +10,9 @@ from numpy.typing import DTypeLike
 
 from ..._base.checks import Floats
 from ..._base.errors import FileError
-from .._files._binary import BinaryFile
+from ...fields import Boxes
+from .._files._binary import BinaryFile, RawSource
+from ._planes import read_planes
 from ._volume import MOST_POINTS, MOST_STEPS, Kind, Options, Volume
 
 NAME = "TurbSim"
@@ -20,23 +22,17 @@ _OPEN, _PERIODIC = 7, 8
 
 @dataclasses.dataclass(frozen=True, slots=True)
 class _Series:
-    file: BinaryFile
-    begin: int
-    counts: tuple[int, int, int, int]
-    """Steps, levels, columns and tower points."""
-    component: int
+    source: RawSource
+    """On (time, z, y)."""
     slope: float
     offset: float
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        steps, nz, ny, tower = self.counts
-        values = np.empty((levels.stop - levels.start, ny, steps), dtype)
-        points = values.reshape(-1, steps)[:, ::-1]  # what comes later lies further upwind
-        for part, block in self.file.planes(self.begin, (steps, nz * ny + tower, 3), "<i2"):
-            points[:, part] = block[:, levels.start * ny : levels.stop * ny, self.component].T
-        values -= self.offset
-        values /= self.slope
-        return values
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+        # What comes later lies further upwind.
+        found = read_planes(self.source, (2, 0, 1), (2,), boxes, dtype, threads)
+        for values in found:
+            np.divide(np.subtract(values, self.offset, out=values), self.slope, out=values)
+        return found
 
 
 def is_turbsim(path: Path) -> bool:
@@ -77,6 +73,7 @@ def volumes(path: Path, options: Options) -> list[Volume]:
         raise FileError(path, f"its levels, {dz:g} m apart at {bottom:g} m, cannot be told apart")
     dt = float(str(np.float32(dt)))  # the decimal that was typed: float32's error would add up over the steps
     axes = np.arange(1 - steps, 1) * (speed * dt), (np.arange(ny) - (ny - 1) / 2) * dy, np.arange(nz) * dz
+    strides = 6 * (nz * ny + tower), 6 * ny, 6  # each point has u, v and w
     return [
         Volume(
             path=path,
@@ -86,7 +83,8 @@ def volumes(path: Path, options: Options) -> list[Volume]:
             time=np.zeros(1),
             dtype=np.dtype(np.float32),
             read=_Series(
-                file, _HEADER.size + text, (steps, nz, ny, tower), index, *packing[2 * index : 2 * index + 2]
+                RawSource(file, _HEADER.size + text + 2 * index, (steps, nz, ny), np.dtype("<i2"), strides),
+                *packing[2 * index : 2 * index + 2],
             ),
             kind=Kind.BOX,
             periodic=("x",) if mark == _PERIODIC else (),

@@ -2,23 +2,27 @@
 
 import dataclasses
 import enum
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from ..._base.checks import Floats
 from ..._base.errors import FileError
+from ...fields import Boxes
+from .._files._boxes import whole
 
-Read: TypeAlias = Callable[[int, slice, DTypeLike], Floats]
-"""Takes a step, adjacent levels and a type, and returns new memory. It pickles without the data."""
+Read: TypeAlias = Callable[[int, Boxes, DTypeLike, int], list[Floats]]
+"""Takes a step, boxes on (z, y, x), a type and a number of threads. It returns new memory for each box, and
+pickles without the data."""
 
 MOST_POINTS = 1 << 20
 """Along one axis of a grid."""
 MOST_STEPS = 1 << 24
 """In one file."""
+_SAMPLED_POINTS = 1 << 16  # of a level
 
 
 class Kind(enum.IntEnum):
@@ -94,25 +98,30 @@ class _Picked:
     read: Read
     picks: tuple[range | tuple[int, ...], ...]
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        wanted = self.picks[0][levels]
-        first, stop = min(wanted), max(wanted) + 1
-        values = self.read(step, slice(first, stop), dtype)
-        for axis, pick in enumerate((_compact([level - first for level in wanted]), *self.picks[1:])):
-            if isinstance(pick, range):
-                part = slice(pick.start, pick.stop if pick.stop >= 0 else None, pick.step)
-                values = values[(*[slice(None)] * axis, part)]
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+        stored = np.empty_like(boxes)
+        for axis, pick in enumerate(self.picks):
+            if not isinstance(pick, range):
+                stored[:, axis] = [(min(pick[a:b]), max(pick[a:b]) + 1) for a, b in boxes[:, axis].tolist()]
+            elif pick.step > 0:
+                stored[:, axis] = pick.start + boxes[:, axis]
             else:
-                values = values.take(pick, axis)
-        return values
+                stored[:, axis] = pick.start + 1 - boxes[:, axis, ::-1]
+        found = self.read(step, stored, dtype, threads)
+        for axis, pick in enumerate(self.picks):
+            if not isinstance(pick, range):
+                indices = (np.subtract(pick[a:b], min(pick[a:b])) for a, b in boxes[:, axis].tolist())
+                found = [values.take(own, axis) for values, own in zip(found, indices, strict=True)]
+            elif pick.step < 0:
+                found = [np.flip(values, axis) for values in found]
+        return found
 
 
-def _compact(indices: Any) -> range | tuple[int, ...]:
+def _compact(indices: NDArray[Any]) -> range | tuple[int, ...]:
     """The indices as a range if they are consecutive, since that pickles small and slices without a copy."""
-    found = np.asarray(indices).tolist()
-    step = 1 if found[-1] >= found[0] else -1
-    run = range(found[0], found[-1] + step, step)
-    return run if list(run) == found else tuple(found)
+    first, last = int(indices[0]), int(indices[-1])
+    step = 1 if last >= first else -1
+    return range(first, last + step, step) if (np.diff(indices) == step).all() else tuple(indices.tolist())
 
 
 def picked(volume: Volume, x: Any = slice(None), y: Any = slice(None), z: Any = slice(None)) -> Volume:
@@ -128,3 +137,21 @@ def picked(volume: Volume, x: Any = slice(None), y: Any = slice(None), z: Any = 
 def ascending(volume: Volume) -> Volume:
     """The volume with its coordinates sorted, and duplicates dropped."""
     return picked(volume, *(np.unique(nodes, return_index=True)[1] for nodes in volume.axes))
+
+
+def sampled_rows(shape: Sequence[int], first: int, stop: int) -> Boxes:
+    """Boxes of evenly spread rows in these levels, or of all rows if they are few. `shape` is on (y, x)."""
+    box = whole((stop, *shape))
+    box[0, 0, 0] = first
+    count = max(_SAMPLED_POINTS // shape[1], 8)
+    if count >= shape[0]:
+        return box
+    boxes = box.repeat(count, axis=0)
+    boxes[:, 1] = np.linspace(0, shape[0] - 1, count).astype(int)[:, np.newaxis] + (0, 1)
+    return boxes
+
+
+def sample_of_levels(volume: Volume, step: int, first: int, stop: int, dtype: DTypeLike) -> Floats:
+    """Enough rows of these levels for a statistical check, on (z, y, x)."""
+    boxes = sampled_rows((volume.axes[1].size, volume.axes[0].size), first, stop)
+    return np.concatenate(volume.read(step, boxes, dtype, 1), axis=1)

@@ -1,8 +1,8 @@
 """WRF's history files, interpolated from their terrain-following levels to level heights."""
 
 import dataclasses
-import functools
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -12,9 +12,12 @@ from ..._base.checks import Floats
 from ..._base.errors import FileError
 from ..._base.time import EPOCH
 from ..._core.io import regrid_columns
-from .._files._store import Source, Store
+from ...fields import Boxes
+from .._files._boxes import Source, at_step, split
+from .._files._chunks import Reuse
+from .._files._store import Store
 from ._coordinates import Times, require_length, wind_type
-from ._volume import MOST_STEPS, Options, Volume
+from ._volume import MOST_STEPS, Options, Volume, sampled_rows
 
 NAME = "WRF"
 _GRAVITY = 9.81  # WRF's own value
@@ -105,18 +108,21 @@ def _corners(store: Store) -> frozenset[tuple[float, ...]]:
 class _Geopotential:
     perturbation: Source
     base: Source
-    levels: int
+    shape: tuple[int, int, int]
     corners: frozenset[tuple[float, ...]]
 
+    def heights(self, step: int, boxes: Boxes, threads: int = 1) -> list[Floats]:
+        """The heights of w levels above the sea; level 0 is the ground."""
+        stored = at_step(step, boxes)
+        heights = self.perturbation(stored, np.float32, threads)
+        heights += self.base(stored, np.float32, threads)
+        heights /= _GRAVITY
+        return split(heights, boxes)
 
-@functools.lru_cache(maxsize=2)
-def _w_heights(geopotential: _Geopotential, step: int, first: int, stop: int) -> Floats:
-    """The heights of w levels above the sea; level 0 is the ground. Cached, since u, v and w share them."""
-    index = (step, slice(first, stop))
-    heights = geopotential.perturbation(index, np.float32)
-    heights += geopotential.base(index, np.float32)
-    heights /= _GRAVITY
-    return heights
+    def level(self, level: int) -> Floats:
+        """The heights of a whole level at the first step."""
+        _, ny, nx = self.shape
+        return self.heights(0, np.array([[(level, level + 1), (0, ny), (0, nx)]], np.int64))[0][0]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -149,35 +155,53 @@ class _Regridded:
     geopotential: _Geopotential
     target: _Levels
 
-    def _window(self, step: int, z: Floats, zero: Floats | float) -> tuple[int, Floats]:
-        """The first w level that `z` needs, and the heights from there on, with three levels to spare."""
-        count = self.geopotential.levels
-        first = int(np.searchsorted(self.target.highest, z[0])) - 4
-        stop = int(np.searchsorted(self.target.lowest, z[-1])) + 5
-        while True:
-            first, stop = max(min(first, count - 5), 0), min(max(stop, 5), count)
-            heights = _w_heights(self.geopotential, step, first, stop) - zero
-            low = first > 0 and (heights[2] > z[0]).any()
-            high = stop < count and (heights[-3] <= z[-1]).any()
-            if not (low or high):
-                return first, heights
-            first, stop = first - 4 * bool(low), stop + 4 * bool(high)
+    def _windows(self, step: int, columns: Boxes, threads: int) -> list[tuple[int, Floats, Floats]]:
+        """For each box the first w level that it needs, the heights from there on with three levels to spare,
+        and the ground. The boxes are on the target's levels and the columns of w."""
+        count, target = self.geopotential.shape[0], self.target
+        bottom, top = target.z[columns[:, 0, 0]], target.z[columns[:, 0, 1] - 1]
+        windows, grounds = columns.copy(), columns.copy()
+        windows[:, 0, 0] = np.searchsorted(target.highest, bottom) - 4
+        windows[:, 0, 1] = np.searchsorted(target.lowest, top) + 5
+        grounds[:, 0] = 0, 1
+        found: dict[int, tuple[int, Floats, Floats]] = {}
+        while pending := [number for number in range(len(columns)) if number not in found]:
+            windows[:, 0, 0] = np.maximum(np.minimum(windows[:, 0, 0], count - 5), 0)
+            windows[:, 0, 1] = np.minimum(np.maximum(windows[:, 0, 1], 5), count)
+            read = self.geopotential.heights(
+                step, np.concatenate([windows[pending], grounds[pending]]), threads
+            )
+            for number, heights, (ground,) in zip(pending, read, read[len(pending) :], strict=False):
+                zero = ground if target.zero is None else target.zero
+                np.subtract(heights, zero, out=heights)
+                first, stop = windows[number, 0].tolist()
+                low = first > 0 and (heights[2] > bottom[number]).any()
+                high = stop < count and (heights[-3] <= top[number]).any()
+                if low or high:
+                    windows[number, 0] += -4 * bool(low), 4 * bool(high)
+                else:
+                    found[number] = first, heights, ground - zero
+        return [found[number] for number in range(len(columns))]
 
-    def __call__(self, step: int, levels: slice, dtype: DTypeLike) -> Floats:
-        step, z = int(step), self.target.z
-        ground = _w_heights(self.geopotential, step, 0, 1)[0]
-        zero = ground if self.target.zero is None else self.target.zero
-        first, heights = self._window(step, z[levels], zero)
-        if self.component != "w":
-            heights = _on_faces((heights[1:] + heights[:-1]) / 2, self.component)
-        wind = self.wind((step, slice(first, first + len(heights))), np.float32)
-        values = regrid_columns(wind, heights, z[levels])
+    def __call__(self, step: int, boxes: Boxes, dtype: DTypeLike, threads: int) -> list[Floats]:
+        columns, stored = boxes.copy(), boxes.copy()
+        if axis := {"u": 2, "v": 1}.get(self.component):  # a face needs the columns on both sides
+            columns[:, axis] = np.clip(boxes[:, axis] - (1, 0), 0, self.geopotential.shape[axis])
+        windows = self._windows(step, columns, threads)
+        stored[:, 0] = [(first, first + len(own) - (self.component != "w")) for first, own, _ in windows]
+        winds = split(self.wind(at_step(step, stored), np.float32, threads), stored)
         # The spline is NaN for two cells above a gap, so only points two levels under the ground are gaps.
-        ground = _on_faces(ground - zero, self.component)
-        two_above = np.append(z, [np.inf, np.inf])[2:][levels]
-        for level in np.flatnonzero(two_above <= ground.max()):
-            values[level][two_above[level] <= ground] = np.nan
-        return values.astype(dtype, copy=False)
+        two_above = np.append(self.target.z, [np.inf, np.inf])[2:]
+        found = []
+        for box, around, wind, (_, of_w, below) in zip(boxes, columns, winds, windows, strict=True):
+            levels, (_, rows, along) = slice(*box[0]), (slice(*span) for span in box - around[:, :1])
+            centres = of_w if self.component == "w" else (of_w[1:] + of_w[:-1]) / 2
+            heights, ground = (_on_faces(own, self.component)[..., rows, along] for own in (centres, below))
+            values = regrid_columns(wind, heights, self.target.z[levels], threads)
+            for level in np.flatnonzero(two_above[levels] <= np.fmax.reduce(ground, axis=None)):
+                values[level][two_above[levels][level] <= ground] = np.nan
+            found.append(values.astype(dtype, copy=False))
+        return found
 
 
 def volumes(store: Store, options: Options) -> list[Volume]:
@@ -194,7 +218,10 @@ def volumes(store: Store, options: Options) -> list[Volume]:
     if min(dx, dy) <= 0 or nz < 3:
         raise FileError(store.path, "it needs positive DX and DY, and at least two levels")
     times, (rotation, caveats) = _times(store), _projection(store)
-    geopotential = _Geopotential(store.source("PH"), store.source("PHB"), nz, _corners(store))
+    shared = Reuse(0, within_step=True)  # by u, v and w
+    geopotential = _Geopotential(
+        store.source("PH", shared), store.source("PHB", shared), (nz, ny, nx), _corners(store)
+    )
     found = []
     for name in names:
         wind_type(store, name)
@@ -211,7 +238,7 @@ def volumes(store: Store, options: Options) -> list[Volume]:
             axes=(x, y, z),
             time=times.seconds,
             dtype=np.dtype(np.float32),
-            read=_Regridded(name.lower(), store.source(name), geopotential, _Levels(z, None, z, z)),
+            read=_Regridded(name.lower(), store.source(name, Reuse(0)), geopotential, _Levels(z, None, z, z)),
             origin=times.origin,
             origin_may_differ=True,
             rotation=rotation,
@@ -221,17 +248,33 @@ def volumes(store: Store, options: Options) -> list[Volume]:
     return found
 
 
-def _level_statistics(volume: Volume, geopotential: _Geopotential, datum: str) -> tuple[float | None, Floats]:
-    """The zero of z, and for each w level its lowest and highest z and its mean height above the ground."""
-    ground = below = _w_heights(geopotential, 0, 0, 1)[0]
-    zero = {"lowest": float(ground.min()), "sea": 0.0, "ground": None}[datum]
-    rows = []
-    for level in range(geopotential.levels):
-        heights = _w_heights(geopotential, 0, level, level + 1)[0]
-        if not np.isfinite(heights).all() or (level and (heights <= below).any()):
-            raise FileError(volume.path, "PH + PHB has gaps, or does not increase upward")
-        z, below = heights - (ground if zero is None else zero), heights
-        rows.append((z.min(), z.max(), (heights - ground).mean(dtype=np.float64)))
+def _level_statistics(
+    volume: Volume, geopotential: _Geopotential, datum: str, *, exact: bool
+) -> tuple[float | None, Floats]:
+    """The zero of z, and for each w level its lowest and highest z and its mean height above the ground.
+
+    Unless `exact`, the levels between the ground and the top are judged by some of their rows.
+    """
+    count, whole_ground = geopotential.shape[0], geopotential.level(0)
+    zero = {"lowest": float(whole_ground.min()), "sea": 0.0, "ground": None}[datum]
+
+    def statistics(levels: Iterable[Floats], ground: Floats) -> list[tuple[float, float, float]]:
+        rows, below = [], None
+        for heights in levels:
+            if not np.isfinite(heights).all() or (below is not None and (heights <= below).any()):
+                raise FileError(volume.path, "PH + PHB has gaps, or does not increase upward")
+            z, below = heights - (ground if zero is None else zero), heights
+            rows.append((z.min(), z.max(), (heights - ground).mean(dtype=np.float64)))
+        return rows
+
+    if exact:
+        rows = statistics(map(geopotential.level, range(count)), whole_ground)
+    else:
+        sample = np.concatenate(
+            geopotential.heights(0, sampled_rows(geopotential.shape[1:], 0, count)), axis=1
+        )
+        rows = statistics(sample, sample[0])
+        rows[0], rows[-1] = statistics([whole_ground, geopotential.level(count - 1)], whole_ground)
     return zero, np.array(rows, np.float64).T
 
 
@@ -253,7 +296,9 @@ def combine(found: list[Volume], options: Options) -> list[Volume]:
     reads = {volume: volume.read for volume in found if isinstance(volume.read, _Regridded)}
     first = min(found, key=lambda volume: (volume.origin, volume.time[0]))
     datum = checks.choice("datum", "lowest" if options.datum is None else options.datum, _DATUMS)
-    zero, (lowest, highest, mean) = _level_statistics(first, reads[first].geopotential, datum)
+    zero, (lowest, highest, mean) = _level_statistics(
+        first, reads[first].geopotential, datum, exact=options.heights is None
+    )
     centres: Floats
     if options.heights is None:
         faces = _default_heights(lowest, highest, mean)

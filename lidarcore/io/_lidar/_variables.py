@@ -85,8 +85,7 @@ class File:
     def numbers(self, variable: netCDF4.Variable, dtype: Any = np.float64) -> Floats:
         stored = self._stored(variable)
         packing = Packing.of(Path(self.source.name), variable.name, stored.dtype, variable.__dict__)
-        with np.errstate(over="ignore", invalid="ignore"):
-            return packing.unpack(stored, dtype, overwrite=True)
+        return packing.unpack(stored, dtype)
 
     def scalar(self, group: netCDF4.Dataset, name: str) -> float:
         """The first value of a variable; NaN if there is none."""

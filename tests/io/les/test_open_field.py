@@ -8,13 +8,21 @@ import numpy as np
 import pytest
 
 import lidarcore as lc
-from lidarcore.io._files import _binary, _netcdf, _packing
+from lidarcore.io._files import _netcdf
 
 DIMENSIONS = {"u": ("zu_3d", "y", "xu"), "v": ("zu_3d", "yv", "x"), "w": ("zw_3d", "y", "x")}
 
 
 def write_palm(
-    path, time=(0, 1, 2), *, format="NETCDF3_64BIT_OFFSET", dx=10, names="uvw", kind="f4", **attrs
+    path,
+    time=(0, 1, 2),
+    *,
+    format="NETCDF3_64BIT_OFFSET",
+    dx=10,
+    names="uvw",
+    kind="f4",
+    checksums=False,
+    **attrs,
 ):
     """u is the time, v is 2 and w is 0.5."""
     faces, levels = np.arange(8.0), np.arange(5) * 10.0
@@ -26,7 +34,9 @@ def write_palm(
             file.createDimension(name, None if name == "time" else len(values))
             file.createVariable(name, "f8", (name,))[:] = values
         for name in names:
-            variable = file.createVariable(name, kind, ("time", *DIMENSIONS[name]), fill_value=-999)
+            variable = file.createVariable(
+                name, kind, ("time", *DIMENSIONS[name]), fill_value=-999, fletcher32=checksums
+            )
             for step, seconds in enumerate(time):
                 variable[step, 1:] = {"u": seconds, "v": 2, "w": 0.5}[name]
     return path
@@ -97,9 +107,7 @@ def test_a_restart_may_differ_by_rounding_but_another_run_may_not(tmp_path):
 
 @pytest.mark.parametrize("kind", ["i2", "i4", "f4", "f8"])
 @pytest.mark.parametrize("format", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA", "NETCDF4"])
-def test_packing_and_gaps_agree_with_the_netcdf_library(tmp_path, format, kind, monkeypatch):
-    for module in (_binary, _packing):
-        monkeypatch.setattr(module, "BLOCK", 50)
+def test_packing_and_gaps_agree_with_the_netcdf_library(tmp_path, format, kind):
     with netCDF4.Dataset(path := write_palm(tmp_path / "a.nc", format=format, kind=kind), "a") as file:
         v = file["v"]
         v.set_auto_maskandscale(False)
@@ -218,7 +226,10 @@ def test_a_file_that_changes_is_noticed(tmp_path):
 
 @pytest.fixture
 def many(tmp_path):
-    return lc.open_field([write_palm(tmp_path / f"{n}.nc", (n,), format="NETCDF4") for n in range(20)])
+    """Checksums leave the reading to the library."""
+    return lc.open_field(
+        [write_palm(tmp_path / f"{n}.nc", (n,), format="NETCDF4", checksums=True) for n in range(20)]
+    )
 
 
 def test_threads_share_a_bounded_number_of_files(many):
