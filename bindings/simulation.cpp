@@ -65,6 +65,16 @@ void define(py::module_& module, const std::string& bits) {
              return Beam<T>(position, weighting, centres, resolution);
            }),
            py::kw_only(), "position"_a, "weighting"_a, "ranges"_a, "resolution"_a)
+      .def(
+          "mark",
+          [](const Beam<T>& beam, const OwnedPath& path, double begin, double end, const Advection& advection,
+             double time, const std::vector<Footprint*>& footprints) {
+            require(footprints.size() == 3, "u, v and w each need a footprint or None");
+            const Path own = path.get();
+            const ReleaseGil release;
+            beam.mark(own, begin, end, advection, time, {footprints[0], footprints[1], footprints[2]});
+          },
+          py::kw_only(), "path"_a, "begin"_a, "end"_a, "advection"_a, "time"_a, "footprints"_a)
       .def("extent", [](const Beam<T>& beam) {
         const double half = beam.gates().spacing() / 2;
         return std::pair(beam.gates().distances().front() - half, beam.gates().distances().back() + half);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <atomic>
+#include <bit>
 #include <cstdlib>
 #include <new>
 
@@ -19,21 +20,26 @@ constexpr Index kHugePage = Index{2} << 20;
 
 Index alignment_of(Index bytes) { return bytes >= 2 * kHugePage ? kHugePage : kWidestVector; }
 
-// The system zeroes fresh memory, which takes as long as copying it, and a run asks for the same sizes at
-// every step. So the last few large blocks are kept. A thread that finds the pool in use allocates from the
-// system instead of waiting, because in the child of a fork the pool may stay in use for ever.
+// The system zeroes fresh memory, which takes as long as copying it, and a run asks for much the same sizes
+// at every step. So the last few large blocks are kept. A thread that finds the pool in use allocates from
+// the system instead of waiting, because in the child of a fork the pool may stay in use for ever.
 class Pool {
  public:
   void open() { open_ = true; }
   bool suits(Index bytes) const { return open_ && bytes >= kLeastBytes && bytes <= kMostBytes; }
 
-  void* take(Index bytes) {
+  // The smallest block that is large enough and at most twice as large, or none.
+  Memory take(Index bytes) {
     if (busy_.test_and_set(std::memory_order_acquire)) return nullptr;
-    Index i = count_ - 1;
-    while (i >= 0 && blocks_[i].bytes != bytes) --i;
-    void* const memory = i >= 0 ? remove(i) : nullptr;
+    Index best = -1, size = 2 * bytes;
+    for (Index i = 0; i < count_; ++i) {
+      if (blocks_[i].bytes < bytes || blocks_[i].bytes > size) continue;
+      best = i;
+      size = blocks_[i].bytes;
+    }
+    void* const memory = best >= 0 ? remove(best) : nullptr;
     busy_.clear(std::memory_order_release);
-    return memory;
+    return {memory, Release{size}};
   }
 
   void keep(void* memory, Index bytes) {
@@ -45,7 +51,7 @@ class Pool {
   }
 
  private:
-  static constexpr Index kLeastBytes = Index{256} << 10, kMostBytes = Index{256} << 20;
+  static constexpr Index kLeastBytes = Index{64} << 10, kMostBytes = Index{256} << 20;
 
   void* remove(Index i) {
     const Block block = blocks_[i];
@@ -59,7 +65,7 @@ class Pool {
     void* memory;
     Index bytes;
   };
-  std::array<Block, 8> blocks_{};  // the oldest first
+  std::array<Block, 32> blocks_{};  // the oldest first
   Index count_ = 0, bytes_ = 0;
   std::atomic_flag busy_;
   std::atomic<bool> open_ = false;
@@ -72,11 +78,14 @@ constinit Pool pool;
 void keep_freed_memory() { pool.open(); }
 
 Memory allocate(Index bytes) {
+  if (pool.suits(bytes)) {
+    if (Memory kept = pool.take(bytes)) return kept;
+    // Up to a quarter more, so that the block also suits a request that is a little larger.
+    bytes = round_up(bytes, static_cast<Index>(std::bit_floor(static_cast<std::size_t>(bytes)) / 4));
+  }
   const Index alignment = alignment_of(bytes);
   bytes = round_up(bytes, alignment);
-  void* memory = pool.suits(bytes) ? pool.take(bytes) : nullptr;
-  if (memory != nullptr) return {memory, Release{bytes}};
-  memory = std::aligned_alloc(alignment, bytes);
+  void* const memory = std::aligned_alloc(alignment, bytes);
   if (memory == nullptr) throw std::bad_alloc();
 #ifdef __linux__
   // Faulting in small pages costs more than most kernels' arithmetic.

@@ -48,10 +48,42 @@ template <class V>
   if constexpr (kNativeVectors && sizeof(V) == 32) {
     asm("vroundpd $9, %1, %0" : "=x"(x) : "x"(x));  // compilers use it only if told to ignore traps
     return x;
+  } else if constexpr (kNativeVectors && sizeof(V) == 64) {
+    asm("vrndscalepd $9, %1, %0" : "=v"(x) : "v"(x));
+    return x;
   }
 #endif
   const V nearest = (x + 0x1.8p52) - 0x1.8p52;  // rounds on every instruction set
   return nearest > x ? nearest - 1.0 : nearest;
+}
+
+// NaN becomes `low`.
+template <class V>
+[[gnu::always_inline]] inline V clamp_lanes(V x, V low, V high) {
+  x = x > low ? x : low;
+  return x < high ? x : high;
+}
+
+// The lanes of a followed by those of b.
+template <class V, int... I>
+[[gnu::always_inline]] inline auto join_lanes(V a, V b, std::integer_sequence<int, I...>) {
+  return __builtin_shufflevector(a, b, I...);
+}
+
+template <class V>
+[[gnu::always_inline]] inline auto join_lanes(V a, V b) {
+  return join_lanes(a, b, std::make_integer_sequence<int, 2 * sizeof(V) / sizeof(a[0])>{});
+}
+
+// Fills each group of four lanes with its lane `Lane`.
+template <int Lane, class V, int... I>
+[[gnu::always_inline]] inline V spread_in_fours(V a, std::integer_sequence<int, I...>) {
+  return __builtin_shufflevector(a, a, (I / 4 * 4 + Lane)...);
+}
+
+template <int Lane, class V>
+[[gnu::always_inline]] inline V spread_in_fours(V a) {
+  return spread_in_fours<Lane>(a, std::make_integer_sequence<int, sizeof(V) / sizeof(a[0])>{});
 }
 
 // A unit is `Unit` adjacent lanes. Within each group of `Span` lanes, takes units Start, Start + 2, ... of

@@ -27,8 +27,8 @@ std::shared_ptr<Spline<T>> fit(const stencil::Domain& domain, int c, View<const 
     array.data += domain.subdomain().halo_low[a] * array.stride[2 - a];
     array.shape[2 - a] = domain.axis(c, a).size();
   }
-  const auto grid = std::make_shared<SplineGrid>(domain.axis(c, 0), domain.axis(c, 1), domain.axis(c, 2));
-  return std::make_shared<Spline<T>>(grid, array, -HUGE_VAL, HUGE_VAL, how);
+  const SplineGrid grid(domain.axis(c, 0), domain.axis(c, 1), domain.axis(c, 2));
+  return Spline<T>::whole(grid, array, -HUGE_VAL, HUGE_VAL, how);
 }
 
 template <class T>

@@ -14,7 +14,7 @@
 namespace lidarcore {
 namespace {
 
-constexpr Index kChunk = 512;  // samples whose coordinates stay in the first-cos_elevation cache
+constexpr Index kChunk = 512;  // samples whose coordinates stay in the first-level cache
 
 template <class T>
 double advection_speed(const Interval<T>& interval) {
@@ -50,37 +50,27 @@ void clip(const Snapshot<T>& snapshot, double time, const std::array<double, 3>&
   }
 }
 
-// The radial wind at one instant, as sums of splines. Splines with the same grid and advection share a sum.
+// The radial wind at one instant, as a sum of splines for each snapshot. Snapshots at rest share the first.
 template <class T>
-struct Projection {
-  struct Part {
-    const Snapshot<T>* frame;  // the snapshot whose advection moves the samples
-    SplineSum<T> sum;
-  };
-
-  Projection(const Interval<T>& interval, const Pose& pose) {
-    const bool frozen = advection_speed(interval) == 0;
-    for (int which = 0; which < 2; ++which) {
-      const double share = interval.share(which, pose.time);
-      for (int c = 0; c < 3 && share != 0; ++c) {
-        if (pose.pointing[c] == 0) continue;
-        add(interval.snapshots[frozen ? 0 : which], *interval.snapshots[which]->wind[c],
-            T(share * pose.pointing[c]));
-      }
+std::array<SplineSum<T>, 2> projection(const Interval<T>& interval, const Pose& pose) {
+  std::array<SplineSum<T>, 2> sums;
+  const bool frozen = advection_speed(interval) == 0;
+  for (int which = 0; which < 2; ++which) {
+    const double share = interval.share(which, pose.time);
+    for (int c = 0; c < 3 && share != 0; ++c) {
+      if (pose.pointing[c] != 0)
+        sums[frozen ? 0 : which].add(*interval.snapshots[which]->wind[c], T(share * pose.pointing[c]));
     }
   }
+  return sums;
+}
 
-  void add(const Snapshot<T>* frame, const Spline<T>& spline, T factor) {
-    for (Part& part : std::span(parts, size)) {
-      if (part.frame == frame && part.sum.add(spline, factor)) return;
-    }
-    parts[size].frame = frame;
-    parts[size++].sum.add(spline, factor);
-  }
-
-  Part parts[SplineSum<T>::kMostTerms] = {};  // at worst, each term by itself
-  int size = 0;
-};
+// The fractions of an arc that lie between two times.
+std::array<double, 2> part_between(const Arc& arc, double from, double to) {
+  const double duration = arc.time[1] - arc.time[0];
+  if (duration <= 0) return {0, 1};
+  return {std::max(0.0, (from - arc.time[0]) / duration), std::min(1.0, (to - arc.time[0]) / duration)};
+}
 
 }  // namespace
 
@@ -122,9 +112,7 @@ int Beam<T>::node_count(const Path& path, Index index, double part, double advec
 template <class T>
 void Beam<T>::add_arc(const Job& job, double from, double to, Index index, Profile& profile) const {
   const Arc& arc = job.path.arcs[index];
-  const double duration = arc.time[1] - arc.time[0];
-  const double begin = duration > 0 ? std::max(0.0, (from - arc.time[0]) / duration) : 0;
-  const double end = duration > 0 ? std::min(1.0, (to - arc.time[0]) / duration) : 1;
+  const auto [begin, end] = part_between(arc, from, to);
   if (end <= begin) return;
   int count = node_count(job.path, index, end - begin, advection_speed(job.interval));
   const int panels = ceil_div(count, kMostGaussNodes);
@@ -157,22 +145,20 @@ void Beam<T>::add_instant(const Interval<T>& interval, const Pose& pose, double 
   for (Index i = last; i < size; ++i) profile.lost[i] += T(weight);
   profile.has_loss |= first > 0 || last < size;
 
-  const Projection<T> projection(interval, pose);
+  const auto sums = projection(interval, pose);
   alignas(64) double at[3][kChunk];
   alignas(64) T values[kChunk], radial[kChunk];
   for (Index start = first; start < last; start += kChunk) {
     const Index count = std::min(kChunk, last - start);
     std::fill_n(radial, count, T(0 - own_velocity));
-    const Snapshot<T>* placed = nullptr;
-    for (const auto& [snapshot, sum] : std::span(projection.parts, projection.size)) {
-      if (std::exchange(placed, snapshot) != snapshot) {
-        for (int a = 0; a < 3; ++a) {
-          LIDARCORE_DISPATCH(place_samples)(&distances[start], count, near, far, position[a], pointing[a],
-                                            at[a]);
-        }
-        snapshot->advection.move_upwind(count, time - snapshot->time, at[0], at[1], at[2]);
-      }
-      sum.sample(count, at[0], at[1], at[2], values);
+    for (int which = 0; which < 2; ++which) {
+      if (sums[which].size == 0) continue;
+      for (int a = 0; a < 3; ++a)
+        LIDARCORE_DISPATCH(place_samples)(&distances[start], count, near, far, position[a], pointing[a],
+                                          at[a]);
+      const Snapshot<T>& snapshot = *interval.snapshots[which];
+      snapshot.advection.move_upwind(count, time - snapshot.time, at[0], at[1], at[2]);
+      sums[which].sample(count, at[0], at[1], at[2], values);
       LIDARCORE_DISPATCH(add_values<T>)(values, count, radial);
     }
     // The samples at the field's edges count for the part of their cell that is inside.
@@ -237,6 +223,58 @@ void Beam<T>::accumulate(std::span<const Job> jobs, double from, double to, cons
     const auto& [job, first, stop] = tasks[task];
     job->beam->add_rays(*job, from, to, first, stop);
   });
+}
+
+// The beam is cut into pieces of a few cells, and each arc into steps in which the far end moves as much.
+// Each piece adds the box that it sweeps in each step. That holds the samples, at whichever instants they are
+// taken.
+template <class T>
+void Beam<T>::mark(const Path& path, double from, double to, const Advection& advection, double time,
+                   const std::array<Footprint*, 3>& footprints) const {
+  constexpr double kPieceCells = 8, kStepCells = 4, kStepDegrees = 6;
+  struct Piece {
+    double near, far;
+    BoundsJoiner joiner;
+  };
+  std::vector<Piece> pieces;
+  const double half = gates_.spacing() / 2, wide = 1.5 * kPieceCells * resolution_.horizontal;
+  for (const double distance : gates_.distances()) {
+    if (pieces.empty() || distance - pieces.back().near > kPieceCells * resolution_.along_beam)
+      pieces.push_back({distance - half, 0, {footprints, {wide, wide, resolution_.vertical}}});
+    pieces.back().far = distance + half;
+  }
+  for (Index index = 0; index < std::ssize(path.arcs); ++index) {
+    const Arc& arc = path.arcs[index];
+    const auto [begin, end] = part_between(arc, from, to);
+    if (end <= begin) continue;
+    const double degrees =
+        (end - begin) * (std::abs(arc.azimuth[1] - arc.azimuth[0]) +
+                         std::abs(arc.elevation[1] - arc.elevation[0]) + path.platform_turn(index));
+    const double metres =
+        reach_ * kRadiansPerDegree * degrees +
+        (end - begin) * (path.platform_shift(index) + advection.top_speed() * (arc.time[1] - arc.time[0]));
+    const double steps = std::ceil(
+        std::clamp(std::max(metres / resolution_.horizontal / kStepCells, degrees / kStepDegrees), 1.0, 1e4));
+    const double bulge = std::pow(kRadiansPerDegree * degrees / steps, 2) / 8;  // of an arc over its chord
+    Pose last = path.pose(index, begin, position_);
+    for (int step = 1; step <= steps; ++step) {
+      const Pose next = path.pose(index, begin + (end - begin) * step / steps, position_);
+      for (auto& [near, far, joiner] : pieces) {
+        const double slack = bulge * std::max(-near, far);
+        Bounds swept{};
+        for (int a = 0; a < 3; ++a) {
+          const auto [low, high] = std::minmax(
+              {last.position[a] + near * last.pointing[a], last.position[a] + far * last.pointing[a],
+               next.position[a] + near * next.pointing[a], next.position[a] + far * next.pointing[a]});
+          swept.low[a] = low - slack;
+          swept.high[a] = high + slack;
+        }
+        joiner.add(advection.upwind(swept, {last.time - time, next.time - time}));
+      }
+      last = next;
+    }
+  }
+  for (Piece& piece : pieces) piece.joiner.finish();
 }
 
 template class Beam<float>;

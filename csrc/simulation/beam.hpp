@@ -40,6 +40,12 @@ class Beam {
   // lidars with a ray each keep them as busy as one lidar with many.
   static void accumulate(std::span<const Job> jobs, double from, double to, const Execution& execution);
 
+  // Adds to the footprints where the arcs sample a snapshot between the times `from` and `to`. The snapshot
+  // is that of `time`, and `advection` carries it. A null footprint is a component that the beam does not
+  // see.
+  void mark(const Path& path, double from, double to, const Advection& advection, double time,
+            const std::array<Footprint*, 3>& footprints) const;
+
  private:
   struct Profile;
   int node_count(const Path& path, Index index, double part, double advection_speed) const;

@@ -3,204 +3,287 @@
 #include <cmath>
 
 #include "base/error.hpp"
+#include "spline/block_fit.hpp"
 #include "spline/gaps.hpp"
 #include "spline/spline.hpp"
-
-#define LIDARCORE_KERNEL "spline/fit_kernel.hpp"
-#include "base/each_isa.hpp"
 
 namespace lidarcore {
 namespace {
 
-constexpr Index kPad = 16;              // elements: a whole number of vectors of any type
-constexpr Index kTileBytes = 1 << 18;   // solved along z at a time, in the second-level cache
-constexpr Index kCacheWay = 1 << 16;    // bytes: addresses this far apart compete for a place in that cache
-constexpr Index kThreadWork = 1 << 18;  // cells
+// The most that a block has. Larger ones share more margins, and smaller ones stay in the cache.
+constexpr Index kBlockWidth = 9, kBlockRows = 18, kBlockLevels = 48;
+constexpr Index kThreadWork = 48;  // levels of tiles
+
+template <class T>
+const Patch<T>& patch_holding(std::span<const Patch<T>> patches, const Box& box) {
+  const auto found = std::ranges::find_if(patches, [&](const Patch<T>& patch) {
+    return patch.nodes[0].holds(box[0]) && patch.nodes[1].holds(box[1]) && patch.nodes[2].holds(box[2]);
+  });
+  require(found != patches.end(), "the values lack a part of the footprint");
+  return *found;
+}
 
 // The median of a few values: close enough to the mean, and safe from outliers and gaps.
 template <class T>
-T typical_value(View<const T, 2> level) {
+T typical_value(const SplineData<T>& data) {
+  const Box probe = data.footprint->probe();
+  const auto& [nodes, values] = patch_holding(data.patches, probe);
   std::vector<T> some;
-  for (Index j = 0; j < 5; ++j) {
-    for (Index i = 0; i < 5; ++i) {
-      const T value = level((2 * j + 1) * level.shape[0] / 10, (2 * i + 1) * level.shape[1] / 10);
-      if (std::isfinite(value)) some.push_back(value);
-    }
+  for (Index i = probe[0].first; i < probe[0].stop; ++i) {
+    const T value =
+        values(probe[2].first - nodes[2].first, probe[1].first - nodes[1].first, i - nodes[0].first);
+    if (std::isfinite(value)) some.push_back(value);
   }
   std::sort(some.begin(), some.end());
   return some.empty() ? 0 : some[some.size() / 2];
 }
 
-// Each level's weight in the spline's value at `height`, found by fitting the rows of the identity matrix.
+// Copies what the patches hold of `box`, which may reach beyond periodic ends.
 template <class T>
-std::vector<T> level_weights(const SplineGrid& grid, double height) {
-  const Axis& z = grid.axes[2];
-  const Axis::Place place = z.locate(height);
-  const std::array<double, 4> taps = z.weights(place);
-  std::vector<T> weights(round_up(z.size(), kPad));
-  std::vector<double> unit((z.size() + 3) * kPad);
-  for (Index first = 0; first < z.size(); first += kPad) {
-    std::fill(unit.begin(), unit.end(), 0.0);
-    for (Index k = first; k < std::min(first + kPad, z.size()); ++k) unit[(k + 1) * kPad + k - first] = 1;
-    LIDARCORE_DISPATCH(solve<double>)(grid.solvers[2], unit.data() + kPad, kPad, kPad);
-    for (Index i = 0; i < kPad; ++i) {
-      double sum = 0;
-      for (int tap = 0; tap < 4; ++tap) sum += taps[tap] * unit[(place.cell + tap) * kPad + i];
-      weights[first + i] = std::abs(sum) < 1e-20 ? 0 : T(sum);  // subnormal products are slow
+void gather(const Tiling& tiling, std::span<const Patch<T>> patches, const Box& box, View<T, 3> to) {
+  const auto copy = [&](const Patch<T>& patch, const Box& stored, const std::array<Index, 3>& shift) {
+    const Range x = stored[0].within(patch.nodes[0]), y = stored[1].within(patch.nodes[1]);
+    const Range z = stored[2].within(patch.nodes[2]);
+    const Index stride = patch.values.stride[2];
+    for (Index k = z.first; k < z.stop && !x.empty(); ++k) {
+      for (Index j = y.first; j < y.stop; ++j) {
+        const T* const from =
+            &patch.values(k - patch.nodes[2].first, j - patch.nodes[1].first, x.first - patch.nodes[0].first);
+        T* const row =
+            &to(k + shift[2] - box[2].first, j + shift[1] - box[1].first, x.first + shift[0] - box[0].first);
+        for (Index i = 0; i < x.size(); ++i) row[i] = from[i * stride];
+      }
+    }
+  };
+  tiling.each_period(2, box[2], [&](Range z, Index shift_z) {
+    tiling.each_period(1, box[1], [&](Range y, Index shift_y) {
+      tiling.each_period(0, box[0], [&](Range x, Index shift_x) {
+        for (const Patch<T>& patch : patches) copy(patch, {x, y, z}, {shift_x, shift_y, shift_z});
+      });
+    });
+  });
+}
+
+// A column's values with their gaps filled.
+template <class T>
+struct Filled {
+  // The fill reaches only as deep as the margin that is copied with the column, so each node gets the same
+  // value in whichever column it lies.
+  Filled(const SplineData<T>& data, const Box& column, T mean) : own(data.footprint->nodes(column)) {
+    const Tiling& tiling = *data.footprint->tiling();
+    Box& box = patch.nodes;
+    std::array<bool, 3> periodic{};
+    for (int a = 0; a < 3; ++a) {
+      const Range all{0, tiling.axis(a).size()};
+      periodic[2 - a] = tiling.axis(a).periodic() && own[a] == all;
+      box[a] = own[a].widened(tiling.margin());
+      if (!tiling.axis(a).periodic() || own[a] == all) box[a] = box[a].within(all);
+    }
+    memory.reserve(box[0].size() * box[1].size() * box[2].size());
+    const auto values = View<T, 3>::dense(memory.data(), {box[2].size(), box[1].size(), box[0].size()});
+    gather(tiling, data.patches, box, values);
+    gaps = fill_gaps(values, periodic, tiling.margin(), mean);
+    patch.values = values;
+  }
+
+  // Calls visit(i, j, k) for each gap of the column itself.
+  template <class Visit>
+  void each_gap(const Visit& visit) const {
+    const Box& box = patch.nodes;
+    for (const Index at : gaps) {
+      const Index row = at / box[0].size(), i = box[0].first + at % box[0].size();
+      const Index j = box[1].first + row % box[1].size(), k = box[2].first + row / box[1].size();
+      if (own[0].holds(i) && own[1].holds(j) && own[2].holds(k)) visit(i, j, k);
     }
   }
-  return weights;
+
+  Box own;
+  Buffer<T> memory;
+  Patch<T> patch;
+  std::vector<Index> gaps;
+};
+
+struct Task {
+  Index spline;
+  Box block;
+  Index work;
+};
+
+// The levels of a tile, and what reading its margin along z costs in the same unit.
+Index work_of(Range coefficients) { return coefficients.empty() ? 0 : coefficients.size() + 6; }
+
+// Calls visit(part) for the fewest equal parts that are no longer than `most`.
+template <class Visit>
+void each_part(Range whole, Index most, const Visit& visit) {
+  const Index parts = ceil_div(whole.size(), most);
+  for (Index i = 0; i < parts; ++i)
+    visit(Range{whole.first + whole.size() * i / parts, whole.first + whole.size() * (i + 1) / parts});
+}
+
+// Divides a footprint into blocks. A block ends at an empty row, or once it holds `enough` work.
+void add_tasks(const Footprint& footprint, Index spline, Index enough, std::vector<Task>& tasks) {
+  const Tiling& tiling = *footprint.tiling();
+  const auto add_strip = [&](Range strip) {
+    Task task{spline, {}, 0};
+    for (Index j = 0; j < tiling.tiles(1); ++j) {
+      const Index before = task.work;
+      for (Index i = strip.first; i < strip.stop; ++i) {
+        const Range wanted = footprint.coefficients(i, j);
+        if (wanted.empty()) continue;
+        task.block = {task.block[0].joined({i, i + 1}), task.block[1].joined({j, j + 1}),
+                      task.block[2].joined(wanted)};
+        task.work += work_of(wanted);
+      }
+      const Index rows = task.block[1].size();
+      const bool is_full = rows == kBlockRows || (rows > 2 && task.work >= enough);
+      if (task.work > before && !is_full && j + 1 < tiling.tiles(1)) continue;
+      each_part(task.block[2], kBlockLevels, [&](Range part) {
+        tasks.push_back(
+            {spline, {task.block[0], task.block[1], part}, task.work * part.size() / task.block[2].size()});
+      });
+      task = {spline, {}, 0};
+    }
+  };
+  const auto is_used = [&](Index i) {
+    for (Index j = 0; j < tiling.tiles(1); ++j) {
+      if (!footprint.coefficients(i, j).empty()) return true;
+    }
+    return false;
+  };
+  for (Index first = 0, stop = 0; first < tiling.tiles(0); first = ++stop) {
+    while (stop < tiling.tiles(0) && is_used(stop)) ++stop;
+    each_part({first, stop}, kBlockWidth, add_strip);
+  }
 }
 
 }  // namespace
 
 template <class T>
-Spline<T>::Spline(std::shared_ptr<const SplineGrid> grid, View<const T, 3> values, double low, double high,
-                  const Execution& execution)
-    : grid_(std::move(grid)), low_(grid_->axes[2].low()), high_(grid_->axes[2].high()) {
-  const auto& [x, y, z] = grid_->axes;
-  require(values.shape == std::array{z.size(), y.size(), x.size()},
-          "the values' shape is not that of the grid");
-  require(low <= high, "the lowest height must not lie above the highest");
-  low = std::clamp(low, low_, high_);
-  high = std::clamp(high, low_, high_);
-  layout_.is_plane = low == high && std::isfinite(low);
-  layout_.last_cell = z.cells() - 1;
-  if (layout_.is_plane || !z.periodic()) {
-    layout_.first_cell = z.locate(low).cell;
-    layout_.last_cell = z.locate(high).cell;
-    const double slack = Axis::kTolerance * z.width(layout_.first_cell);
-    low_ = std::max(low_, low - slack);
-    high_ = std::min(high_, high + slack);
+Spline<T>::Spline(const Footprint& footprint, T mean)
+    : tiling_(footprint.tiling()),
+      is_plane_(footprint.is_plane()),
+      low_(tiling_->axis(2).low()),
+      high_(tiling_->axis(2).high()),
+      mean_(mean),
+      tiles_(tiling_->tiles(0) * tiling_->tiles(1)) {
+  if (is_plane_) {
+    plane_cell_ = tiling_->axis(2).locate(footprint.height()).cell;
+    const double slack = Axis::kTolerance * tiling_->axis(2).width(plane_cell_);
+    low_ = std::max(low_, footprint.height() - slack);
+    high_ = std::min(high_, footprint.height() + slack);
   }
-  layout_.row = round_up(x.size(), kPad) + kPad;
-  layout_.plane = round_up(y.coefficients(), kPad) * layout_.row;
-  if (layout_.plane > kCacheWay) {  // Padded so that the levels of a tile do not evict each other.
-    layout_.plane = round_up(layout_.plane, kCacheWay / Index{sizeof(T)}) + 9 * 1024 / Index{sizeof(T)};
-  }
-  memory_.reserve(kPad + planes() * layout_.plane);
-  layout_.first = memory_.data() + kPad - 1;
-  for (Index j = 0; j < 4; ++j) layout_.rows[j] = layout_.first + j * layout_.row;
-
-  std::vector<Index> gaps;
-  if (!fit_columns(values, low, execution)) {
-    const Buffer<T> copy(values.size());
-    const auto filled = View<T, 3>::dense(copy.data(), values.shape);
-    parallel_for(z.size(), execution.limited(values.size(), kThreadWork), [&](Index k, int) {
-      for (Index j = 0; j < y.size(); ++j) {
-        for (Index i = 0; i < x.size(); ++i) filled(k, j, i) = values(k, j, i);
+  const auto each_tile = [&](const auto& visit) {
+    for (Index j = 0; j < tiling_->tiles(1); ++j) {
+      for (Index i = 0; i < tiling_->tiles(0); ++i) {
+        if (const Range wanted = footprint.coefficients(i, j); !wanted.empty())
+          visit(tiles_[j * tiling_->tiles(0) + i], wanted);
       }
-    });
-    gaps = fill_gaps(filled, *grid_);
-    require(fit_columns(filled, low, execution), "the field holds values too large to interpolate");
-  }
-  fit_planes(execution);
-  for (const Index at : gaps) mark_gap(at % x.size(), at / x.size() % y.size(), at / x.size() / y.size());
-}
-
-// The solve along z comes first, because it needs every level but yields only the wanted planes. It writes
-// straight into these, so the values are copied only once. Returns false if there is a gap.
-template <class T>
-bool Spline<T>::fit_columns(View<const T, 3> values, double height, const Execution& execution) {
-  const Index nz = values.shape[0], ny = values.shape[1], nx = values.shape[2];
-  layout_.mean = typical_value(values[(layout_.first_cell + layout_.last_cell) / 2]);
-  const std::vector<T> weights = layout_.is_plane ? level_weights<T>(*grid_, height) : std::vector<T>();
-  // A tile is a few whole rows, or a part of one.
-  const Index size = std::max<Index>(kTileBytes / sizeof(T) / (layout_.is_plane ? 4 : nz), 256);
-  const Index rows = std::clamp<Index>(ceil_div(size, layout_.row), 1, ny);
-  const Index columns = 2 * size > layout_.row ? layout_.row : round_up(size, kPad);
-  const Index rows_in_task = round_up(16, rows);
-
-  const Execution limited = execution.limited(values.size(), kThreadWork);
-  std::vector<Buffer<T>> spare_planes(limited.threads);
-  std::atomic<bool> finite = true;
-  const auto fit = [&](View<const T, 3> tile, T* to, Index row, int worker) {
-    if (layout_.is_plane)
-      return LIDARCORE_DISPATCH(collapse_tile<T>)(weights.data(), tile, layout_.mean, to, row);
-    std::vector<T*> levels(grid_->axes[2].coefficients());
-    spare_planes[worker].reserve((std::ssize(levels) - planes()) * rows * columns);
-    for (Index k = 0, spare = 0; k < std::ssize(levels); ++k) {
-      const Index plane = k - layout_.first_cell;
-      levels[k] = plane >= 0 && plane < planes() ? to + plane * layout_.plane
-                                                 : &spare_planes[worker][spare++ * rows * columns];
     }
-    return LIDARCORE_DISPATCH(fit_tile<T>)(grid_->solvers[2], tile, layout_.mean, levels.data(), row);
   };
-  parallel_for(ceil_div(ny, rows_in_task), limited, [&](Index task, int worker) {
-    for (Index j = task * rows_in_task; j < std::min(ny, (task + 1) * rows_in_task) && finite; j += rows) {
-      for (Index i = 0; i < nx; i += columns) {
-        const View<const T, 3> tile{
-            &values(0, j, i), {nz, std::min(rows, ny - j), std::min(columns, nx - i)}, values.stride};
-        T* const to = layout_.first + (j + 1) * layout_.row + i + 1;
-        if (!fit(tile, to, std::min(columns, layout_.row - i), worker)) finite = false;
-      }
-    }
+  Index levels = 0;
+  each_tile([&](Tile&, Range wanted) { levels += wanted.size(); });
+  memory_.reserve(levels * kLevel);
+  T* next = memory_.data();
+  each_tile([&](Tile& tile, Range wanted) {
+    tile = {next, static_cast<std::uint32_t>(wanted.first),
+            static_cast<std::uint32_t>(is_plane_ ? 1 : wanted.size() - 3)};
+    next += wanted.size() * kLevel;
   });
-  return finite;
 }
 
-// Solves along y and then x, a plane at a time, so that the plane is still in the cache for x.
 template <class T>
-void Spline<T>::fit_planes(const Execution& execution) {
-  const Axis &x = grid_->axes[0], &y = grid_->axes[1];
-  const Index row = layout_.row, rows = round_up(y.coefficients(), kPad), width = round_up(x.size(), kPad);
-  const Execution limited = execution.limited(planes() * layout_.plane, kThreadWork);
+std::vector<std::shared_ptr<Spline<T>>> Spline<T>::fit(std::span<const SplineData<T>> data, bool fill_gaps,
+                                                       const Execution& execution) {
+  std::vector<std::shared_ptr<Spline>> splines;
+  std::vector<std::vector<ColumnValues<T>>> columns(data.size());
+  std::vector<std::pair<Index, ColumnValues<T>*>> all_columns;
+  std::vector<Task> tasks;
+  for (Index s = 0; s < std::ssize(data); ++s) {
+    const Footprint& footprint = *data[s].footprint;
+    for (const Box& column : footprint.columns()) {
+      columns[s].push_back({column, {}});
+      if (!fill_gaps) columns[s].back().patch = patch_holding(data[s].patches, footprint.nodes(column));
+    }
+    for (ColumnValues<T>& own : columns[s]) all_columns.emplace_back(s, &own);
+    splines.push_back(std::make_shared<Spline>(footprint, columns[s].empty() ? 0 : typical_value(data[s])));
+    add_tasks(footprint, s, std::numeric_limits<Index>::max(), tasks);
+  }
+  // Results do not depend on the blocks, so several threads may have smaller ones, the largest first.
+  Index total = 0;
+  for (const Task& task : tasks) total += task.work;
+  const Execution limited = execution.limited(total, kThreadWork);
+  if (limited.threads > 1) {
+    tasks.clear();
+    for (Index s = 0; s < std::ssize(data); ++s)
+      add_tasks(*data[s].footprint, s, total / limited.threads / 3, tasks);
+    std::ranges::stable_sort(tasks, std::greater(), &Task::work);
+  }
+
+  std::vector<std::optional<Filled<T>>> filled(fill_gaps ? all_columns.size() : 0);
+  parallel_for(std::ssize(filled), limited, [&](Index i, int) {
+    const auto& [s, own] = all_columns[i];
+    own->patch = filled[i].emplace(data[s], own->column, splines[s]->mean()).patch;
+  });
   std::vector<Buffer<T>> scratch(limited.threads);
-  parallel_for(planes(), limited, [&](Index k, int worker) {
-    scratch[worker].reserve((width + 4) * 32);
-    T* const node0 = layout_.first + k * layout_.plane + 1;
-    LIDARCORE_DISPATCH(solve<T>)(grid_->solvers[1], node0 + row, row, width);
-    for (Index j = y.coefficients(); j < rows; ++j) std::fill_n(node0 + j * row, width, T(0));
-    LIDARCORE_DISPATCH(fit_rows<T>)(grid_->solvers[0], x.coefficients(), node0, row, rows,
-                                    scratch[worker].data());
+  std::atomic<bool> finite = true;
+  parallel_for(std::ssize(tasks), limited, [&](Index i, int worker) {
+    const auto& [s, block, work] = tasks[i];
+    if (finite && !fit_block<T>(*splines[s], *data[s].footprint, columns[s], block, scratch[worker]))
+      finite = false;
   });
-}
-
-// Sets a node's coefficient, and its periodic copies, to NaN.
-template <class T>
-void Spline<T>::mark_gap(Index i, Index j, Index k) {
-  const auto copies = [&](int axis, Index node, const auto& visit) {
-    const Axis& along = grid_->axes[axis];
-    if (!along.periodic()) return visit(node + 1);
-    for (Index c = (node + 1) % along.size(); c < along.coefficients(); c += along.size()) visit(c);
-  };
-  copies(2, k, [&](Index ck) {
-    if (ck < layout_.first_cell || ck > layout_.last_cell + 3) return;
-    T* const plane = layout_.first + (layout_.is_plane ? 0 : ck - layout_.first_cell) * layout_.plane;
-    copies(1, j, [&](Index cj) { copies(0, i, [&](Index ci) { plane[cj * layout_.row + ci] = kNaN<T>; }); });
-  });
-}
-
-template <class T>
-std::vector<std::shared_ptr<Spline<T>>> fit_splines(std::span<const SplineData<T>> data,
-                                                    const Execution& execution) {
-  std::vector<std::shared_ptr<Spline<T>>> splines(data.size());
-  const auto fit = [&](Index i, const Execution& limited) {
-    splines[i] =
-        std::make_shared<Spline<T>>(data[i].grid, data[i].values, data[i].low, data[i].high, limited);
-  };
-  std::vector<Index> planes;
-  Index cells = 0;
-  for (Index i = 0; i < std::ssize(data); ++i) {
-    if (data[i].low == data[i].high) {
-      planes.push_back(i);
-      cells += data[i].values.size();
-    } else {
-      fit(i, execution);
-    }
-  }
-  const Execution across_planes = execution.limited(cells, kThreadWork).limited(std::ssize(planes), 1);
-  parallel_for(std::ssize(planes), across_planes, [&](Index plane, int worker) {
-    fit(planes[plane], {execution.threads / across_planes.threads, worker == 0 ? execution.poll : nullptr});
+  require(finite || !fill_gaps, "the field holds values too large to interpolate");
+  if (!finite) return {};
+  parallel_for(std::ssize(filled), limited, [&](Index column, int) {
+    Spline& spline = *splines[all_columns[column].first];
+    filled[column]->each_gap([&](Index i, Index j, Index k) { spline.mark_gap(i, j, k); });
   });
   return splines;
 }
 
+template <class T>
+std::shared_ptr<Spline<T>> Spline<T>::whole(const SplineGrid& grid, View<const T, 3> values, double low,
+                                            double high, const Execution& execution) {
+  const auto& [x, y, z] = grid.axes;
+  require(values.shape == std::array{z.size(), y.size(), x.size()},
+          "the values' shape is not that of the grid");
+  Footprint footprint(std::make_shared<Tiling>(grid, sizeof(T) == 8), low, high);
+  footprint.add_all();
+  const Patch<T> patch{{{{0, x.size()}, {0, y.size()}, {0, z.size()}}}, values};
+  const SplineData<T> data{&footprint, {&patch, 1}};
+  const auto splines = fit({&data, 1}, false, execution);
+  return splines.empty() ? fit({&data, 1}, true, execution)[0] : splines[0];
+}
+
+// Sets a node's coefficient to NaN, with its periodic copies and in each tile that holds it.
+template <class T>
+void Spline<T>::mark_gap(Index i, Index j, Index k) {
+  const auto copies = [&](int a, Index node, const auto& visit) {
+    const Axis& axis = tiling_->axis(a);
+    if (!axis.periodic()) return visit(node + 1);
+    for (Index c = node + 1 == axis.size() ? 0 : node + 1; c < axis.coefficients(); c += axis.size())
+      visit(c);
+  };
+  const auto places = [&](int a, Index node, const auto& visit) {
+    copies(a, node, [&](Index c) {
+      const Index tile = c / kTileCells, place = c % kTileCells;
+      if (tile < tiling_->tiles(a)) visit(tile, place);
+      if (tile > 0 && place + kTileCells < kTile) visit(tile - 1, place + kTileCells);
+    });
+  };
+  copies(2, k, [&](Index c) {
+    if (is_plane_ && !Range{plane_cell_, plane_cell_ + 4}.holds(c)) return;
+    places(1, j, [&](Index tile_y, Index y) {
+      places(0, i, [&](Index tile_x, Index x) {
+        const Tile& tile = tiles_[tile_y * tiling_->tiles(0) + tile_x];
+        const Index level = is_plane_ ? 0 : c - tile.first;
+        if (tile.cells > 0 && level >= 0 && level < tile.cells + 3)
+          tile.data[level * kLevel + x * kTile + y] = kNaN<T>;
+      });
+    });
+  });
+}
+
 template class Spline<float>;
 template class Spline<double>;
-template std::vector<std::shared_ptr<Spline<float>>> fit_splines(std::span<const SplineData<float>>,
-                                                                 const Execution&);
-template std::vector<std::shared_ptr<Spline<double>>> fit_splines(std::span<const SplineData<double>>,
-                                                                  const Execution&);
 
 }  // namespace lidarcore

@@ -1,307 +1,165 @@
-// Spline coefficients. The recursion along an axis is serial, so vectors run across many lines at once:
-// along y and z these are contiguous rows, and along x blocks of rows are transposed first.
+// The coefficients of a block of tiles. Each row of nodes is first filtered along z, into a ring of the rows
+// that one row of tiles needs. Each level of those tiles is then solved along y, transposed, and solved along
+// x. So the values are read once, the coefficients are written once, and the rest stays in the cache.
 
-// Three ways to hold `width` lines side by side, a multiple of the vector length. In each, row j holds node
-// j, and rows -1, n and n + 1 exist.
+#include "spline/line_kernel.hpp"
+
+// Columns that are filtered along z at a time, and the vectors of them that a level's sums fill.
+constexpr Index kColumns = 64;
+constexpr int kSumVectors = kVectorBytes == 64 ? 4 : 2;
+
+// Copies up to kColumns values less their mean, and pads them with zeros.
 template <class T>
-struct Lines {
-  T* node0;
-  Index stride, width;
-  T* operator[](Index j) const { return node0 + j * stride; }
-};
-
-// With a pointer to each row.
-template <class T>
-struct ScatteredLines {
-  T* const* node0;
-  Index width;
-  T* operator[](Index j) const { return node0[j]; }
-};
-
-// So few lines that a row fits in registers.
-template <class T, Index Width>
-struct FewLines {
-  static constexpr int kVectors = Width / kLanes<T>;
-  static constexpr Index width = Width;
-  T* node0;
-  T* operator[](Index j) const { return node0 + j * width; }
-};
-
-// to = a x + b y
-template <class T>
-[[gnu::always_inline]] inline void mix(T* to, T a, const T* x, T b, const T* y, Index width) {
-#pragma GCC unroll 4
-  for (Index i = 0; i < width; i += kLanes<T>) store(to + i, a * load(x + i) + b * load(y + i));
-}
-
-constexpr int kAtOnce = 4;  // rows that are read together, which is faster than one after another
-
-// `Count` steps of the recursion, on the rows `from` less `mean`, after the row `previous`.
-// It prefetches as many values from `upcoming`, since the hardware does not predict interleaved rows.
-template <int Step, int Count, class T>
-[[gnu::always_inline]] inline void recur(const T* scale, const T* carry, const T* previous,
-                                         const T* const* from, T mean, T* const* to, Index width,
-                                         const T* upcoming = nullptr) {
-  T a[Count], b[Count];
-  for (Index k = 0; k < Count; ++k) {
-    a[k] = Step > 0 ? scale[k] : 1;
-    b[k] = carry[Step * k];
-  }
-  for (Index i = 0; i < width; i += kLanes<T>) {
-    for (Index k = 0; upcoming != nullptr && k < Count * kLanes<T>; k += 64 / sizeof(T))
-      __builtin_prefetch(upcoming + Count * i + k);
-    Vec<T> last = load(previous + i), values[Count];
-    for (int k = 0; k < Count; ++k) values[k] = load(from[k] + i) - mean;
-    for (int k = 0; k < Count; ++k) {
-      last = b[k] * last + a[k] * values[k];
-      store(to[k] + i, last);
-    }
-  }
-}
-
-// The recursion over `count` rows from `first` on: up them if Step is 1, and down if it is -1.
-template <int Step, class T, class Rows>
-void sweep(const LineSolver& solver, Rows r, Index first, Index count) {
-  const auto& factors = std::get<LineSolver::Factors<T>>(solver.factors);
-  const T *const scale = factors.scale.data(), *const carry =
-                                                   (Step > 0 ? factors.before : factors.after).data();
-  const Index stop = first + Step * count;
-  if constexpr (requires { Rows::kVectors; }) {
-    // Reading the last row back from memory would treble the time from one step to the next.
-    Vec<T> last[Rows::kVectors];
-    for (int v = 0; v < Rows::kVectors; ++v) last[v] = load(r[first - Step] + v * kLanes<T>);
-    for (Index j = first; j != stop; j += Step) {
-      const T a = Step > 0 ? scale[j] : 1, b = carry[j];
-#pragma GCC unroll 8
-      for (int v = 0; v < Rows::kVectors; ++v) {
-        last[v] = b * last[v] + a * load(r[j] + v * kLanes<T>);
-        store(r[j] + v * kLanes<T>, last[v]);
-      }
-    }
-  } else {
-    Index j = first;
-    for (; Step * (stop - j) >= kAtOnce; j += Step * kAtOnce) {
-      T* rows[kAtOnce];
-      for (int k = 0; k < kAtOnce; ++k) rows[k] = r[j + Step * k];
-      const bool from_memory = Step > 0 && std::is_same_v<Rows, Lines<T>>;
-      recur<Step, kAtOnce>(scale + j, carry + j, r[j - Step], rows, T(0), rows, r.width,
-                           from_memory ? r[j + kAtOnce] : nullptr);
-    }
-    for (; j != stop; j += Step) mix(r[j], Step > 0 ? scale[j] : 1, r[j], carry[j], r[j - Step], r.width);
-  }
-}
-
-template <class T>
-[[gnu::always_inline]] inline Vec<T> weigh(const LineSolver::Triple& w, Vec<T> a, Vec<T> b, Vec<T> c) {
-  return T(w[0]) * a + T(w[1]) * b + T(w[2]) * c;
-}
-
-template <class T, class Rows>
-void solve_periodic(const LineSolver& solver, Rows r) {
-  // The recursion starts from zero this many nodes early, wrapping round. Its error has then decayed to
-  // rounding.
-  constexpr Index kWarmUp = sizeof(T) == 4 ? 14 : 29;
-  const auto& factors = std::get<LineSolver::Factors<T>>(solver.factors);
-  const T gain = factors.scale[0], pole = factors.after[0];
-  const Index n = solver.size;
-  const std::size_t bytes = r.width * sizeof(T);
-  std::memset(r[-1], 0, bytes);
-  for (Index m = kWarmUp; m > 0; --m) mix(r[-1], gain, r[n - 1 - (m - 1) % n], pole, r[-1], r.width);
-  sweep<1, T>(solver, r, 0, n);
-  std::memset(r[n], 0, bytes);
-  for (Index m = kWarmUp; m > 0; --m) mix(r[n], T(1), r[(m - 1) % n], pole, r[n], r.width);
-  sweep<-1, T>(solver, r, n - 1, n);
-  std::memcpy(r[-1], r[n - 1], bytes);
-  std::memcpy(r[n], r[0], bytes);
-  std::memcpy(r[n + 1], r[1 % n], bytes);
-}
-
-template <class T, class Rows>
-void solve_polynomial(const LineSolver& solver, Rows r) {
-  for (Index i = 0; i < r.width; i += kLanes<T>) {
-    Vec<T> f[3] = {};
-    for (Index j = 0; j < solver.size; ++j) f[j] = load(r[j] + i);
-    Index j = -1;
-    for (const auto& weights : solver.direct) store(r[j++] + i, weigh<T>(weights, f[0], f[1], f[2]));
-  }
-}
-
-// Sets the coefficients of nodes 1 and n - 2. The recursions then solve for those between.
-template <class T, class Rows>
-void begin_not_a_knot(const LineSolver& solver, Rows r) {
-  const Index n = solver.size;
-  const auto ends = solver.ends;  // copied, so that the compiler converts it to T outside the loop
-  for (Index i = 0; i < r.width; i += kLanes<T>) {
-    const Vec<T> near = load(r[1] + i), far = load(r[n - 2] + i);
-    const Vec<T> start = weigh<T>(ends[0].second, load(r[0] + i), near, load(r[2] + i));
-    const Vec<T> end = weigh<T>(ends[1].second, load(r[n - 1] + i), far, load(r[n - 3] + i));
-    store(r[-1] + i, near);  // kept in the outer rows until the ends are solved
-    store(r[n] + i, far);
-    store(r[1] + i, start);
-    store(r[n - 2] + i, end);
-  }
-}
-
-// After the upward recursion, runs the downward one and sets the two outer coefficients at each end.
-template <class T, class Rows>
-void end_not_a_knot(const LineSolver& solver, Rows r) {
-  const Index n = solver.size;
-  sweep<-1, T>(solver, r, n - 3, n - 4);
-  for (int side = 0; side < 2; ++side) {
-    const LineSolver::End end = solver.ends[side];
-    const Index last = side == 0 ? 0 : n - 1, inwards = side == 0 ? 1 : -1;
-    T *const ghost = r[last - inwards], *const outer = r[last];
-    const T *const next = r[last + inwards], *const inner = r[last + 2 * inwards];
-    for (Index i = 0; i < r.width; i += kLanes<T>) {
-      const Vec<T> second = load(next + i);
-      const Vec<T> first = weigh<T>(end.first, load(ghost + i), second, load(inner + i));
-      store(ghost + i, weigh<T>(end.ghost, load(outer + i), first, second));
-      store(outer + i, first);
-    }
-  }
-}
-
-template <class T, class Rows>
-void solve_lines(const LineSolver& solver, Rows rows) {
-  if (solver.periodic) return solve_periodic<T>(solver, rows);
-  if (solver.size <= 3) return solve_polynomial<T>(solver, rows);
-  begin_not_a_knot<T>(solver, rows);
-  sweep<1, T>(solver, rows, 2, solver.size - 4);
-  end_not_a_knot<T>(solver, rows);
-}
-
-template <class T>
-void solve(const LineSolver& solver, T* node0, Index stride, Index width) {
-  solve_lines<T>(solver, Lines<T>{node0, stride, width});
-}
-
-// Copies `count` values less their mean, and pads them with zeros to `width`.
-template <class T>
-[[gnu::always_inline]] inline void read_row(const T* from, Index stride, Index count, T mean, T* to,
-                                            Index width) {
-  Index i = 0;
-  if (stride == 1) {
-#pragma GCC unroll 4
-    for (; i + kLanes<T> <= count; i += kLanes<T>) store(to + i, load(from + i) - mean);
-  }
-  for (; i < count; ++i) to[i] = from[i * stride] - mean;
-  for (; i < width; ++i) to[i] = 0;
-}
-
-template <class T>
-bool all_finite(const T* row, Index width) {
-  Vec<T> zero{};
-  for (Index i = 0; i < width; i += kLanes<T>) zero += load(row + i) * T(0);
-  return sum_lanes<T>(zero) == 0;
-}
-
-// Solves along z for a tile (z, y, x) of the values. `levels` says where each coefficient of z goes, with the
-// tile's rows `row` apart. Returns false if a value is not finite.
-template <class T>
-bool fit_tile(const LineSolver& solver, View<const T, 3> tile, T mean, T* const* levels, Index row) {
-  const Index n = solver.size, width = tile.shape[1] * row;
-  const ScatteredLines<T> lines{levels + 1, width};
-  // The recursion reads the levels from 3 to `stop` itself, so that its arithmetic overlaps the wait for
-  // memory.
-  const Index count = tile.shape[2], whole = count / kLanes<T> * kLanes<T>;
-  const bool fused = !solver.periodic && n >= 6 + kAtOnce && tile.stride[2] == 1;
-  const Index stop = fused ? 3 + (n - 6) / kAtOnce * kAtOnce : 0;
-  const auto* const values = tile.data;
-  for (Index k = 0; k < n; ++k) {
-    const Index i = k >= 3 && k < stop ? whole : 0;
-    for (Index j = 0; j < tile.shape[1]; ++j) {
-      read_row(values + k * tile.stride[0] + j * tile.stride[1] + i, tile.stride[2], count - i, mean,
-               lines[k] + j * row + i, row - i);
-    }
-  }
-  if (fused) {
-    const auto& factors = std::get<LineSolver::Factors<T>>(solver.factors);
-    begin_not_a_knot<T>(solver, lines);
-    sweep<1, T>(solver, lines, 2, 1);
-    for (Index k = 3; k < stop; k += kAtOnce) {
-      const T *const scale = factors.scale.data() + k, *const carry = factors.before.data() + k;
-      for (Index j = 0; j < tile.shape[1]; ++j) {
-        const T* from[kAtOnce];
-        T *to[kAtOnce], *rest[kAtOnce];
-        for (int m = 0; m < kAtOnce; ++m) {
-          from[m] = values + (k + m) * tile.stride[0] + j * tile.stride[1];
-          to[m] = lines[k + m] + j * row;
-          rest[m] = to[m] + whole;
-        }
-        recur<1, kAtOnce>(scale, carry, lines[k - 1] + j * row, from, mean, to, whole);
-        recur<1, kAtOnce>(scale, carry, lines[k - 1] + j * row + whole, rest, T(0), rest, row - whole);
-      }
-    }
-    sweep<1, T>(solver, lines, stop, n - 2 - stop);
-    end_not_a_knot<T>(solver, lines);
-  } else {
-    solve_lines<T>(solver, lines);
-  }
-  // The recursions carry a NaN to the first or the last node's coefficient.
-  return all_finite(levels[1], width) && all_finite(levels[n], width);
-}
-
-// Adds `Count` levels of a row, each less the mean and times its weight.
-template <int Count, class T>
-[[gnu::always_inline]] inline void add_levels(const T* weights, const T* from, const View<const T, 3>& tile,
-                                              T mean, T* to) {
-  const Index count = tile.shape[2], level = tile.stride[0], stride = tile.stride[2];
-  T w[Count];
-  for (int k = 0; k < Count; ++k) w[k] = weights[k];
-  Index i = 0;
-  for (; stride == 1 && i + kLanes<T> <= count; i += kLanes<T>) {
-    Vec<T> sum = load(to + i);
-    for (int k = 0; k < Count; ++k) sum += w[k] * (load(from + k * level + i) - mean);
-    store(to + i, sum);
-  }
-  for (; i < count; ++i) {
-    for (int k = 0; k < Count; ++k) to[i] += w[k] * (from[k * level + i * stride] - mean);
-  }
-}
-
-// The spline along z at one height, which is a weighted sum of the levels. Four levels are read together,
-// which is faster than one after another.
-template <class T>
-bool collapse_tile(const T* weights, View<const T, 3> tile, T mean, T* to, Index row) {
-  const Index width = tile.shape[1] * row;
-  std::memset(to, 0, width * sizeof(T));
-  for (Index k = 0; k < tile.shape[0];) {
-    const bool four = k + 4 <= tile.shape[0];
-    for (Index j = 0; j < tile.shape[1]; ++j) {
-      const T* const from = tile.data + k * tile.stride[0] + j * tile.stride[1];
-      four ? add_levels<4>(weights + k, from, tile, mean, to + j * row)
-           : add_levels<1>(weights + k, from, tile, mean, to + j * row);
-    }
-    k += four ? 4 : 1;
-  }
-  return all_finite(to, width);
-}
-
-template <Index Rows, class T>
-void fit_row_block(const LineSolver& solver, Index coefficients, T* node0, Index row, T* scratch) {
+[[gnu::always_inline]] inline void read_columns(const T* from, Index stride, Index count, T mean, T* to) {
   constexpr Index kN = kLanes<T>;
-  const Index n = solver.size;
-  const FewLines<T, Rows> lines{scratch + Rows};
-  for (Index j = 0; j < Rows; j += kN) {
-    for (Index i = 0; i < n; i += kN) transpose(node0 + j * row + i, row, lines[i] + j, Rows);
+  if (stride == 1 && count == kColumns) {
+#pragma GCC unroll 8
+    for (Index i = 0; i < kColumns; i += kN) store(to + i, load(from + i) - mean);
+    return;
   }
-  solve_lines<T>(solver, lines);
-  for (Index j = 0; j < Rows; j += kN) {
-    for (Index i = 0; i < n; i += kN) transpose(lines[i] + j, Rows, node0 + j * row + i, row);
-  }
-  for (Index j = 0; j < Rows; ++j) {
-    node0[j * row - 1] = lines[-1][j];
-    for (Index i = n; i < coefficients - 1; ++i) node0[j * row + i] = lines[i][j];
+#pragma GCC unroll 8
+  for (Index i = 0; i < kColumns; i += kN) store(to + i, Vec<T>{});
+  if (stride == 1 && count >= kN) {
+    for (Index i = 0; i < count - kN; i += kN) store(to + i, load(from + i) - mean);
+    store(to + count - kN, load(from + count - kN) - mean);
+  } else {
+    for (Index i = 0; i < count; ++i) to[i] = from[i * stride] - mean;
   }
 }
 
-// Solves along x for `rows` rows, a multiple of 16. `scratch` holds min(rows, 32) values for each padded node
-// and four more.
+// `Count` coefficients of `width` columns. A weight of zero changes nothing, so a coefficient does not depend
+// on those that are computed with it. Returns zero if all are finite.
+template <int Count, class T>
+[[gnu::always_inline]] inline Vec<T> sum_levels(const T* weights, Index weight_stride, const T* levels,
+                                                Index level_count, Index width, T* to, Index to_stride) {
+  constexpr Index kN = kLanes<T>;
+  constexpr int kVectors = Count == 1 ? 4 : kSumVectors;
+  Vec<T> check{};
+  for (Index i = 0; i < width; i += kVectors * kN) {
+    Vec<T> sums[Count][kVectors] = {};
+    for (Index k = 0; k < level_count; ++k) {
+#pragma GCC unroll 4
+      for (int v = 0; v < kVectors; ++v) {
+        const Vec<T> values = load(levels + k * kColumns + i + v * kN);
+#pragma GCC unroll 4
+        for (int c = 0; c < Count; ++c) sums[c][v] += weights[c * weight_stride + k] * values;
+      }
+    }
+#pragma GCC unroll 4
+    for (int c = 0; c < Count; ++c) {
+      Vec<T> all{};
+#pragma GCC unroll 4
+      for (int v = 0; v < kVectors; ++v) {
+        store(to + c * to_stride + i + v * kN, sums[c][v]);
+        all += sums[c][v];
+      }
+      check += all * T(0);
+    }
+  }
+  return check;
+}
+
+// Filters a run of nodes of one row along z. It writes up to kColumns values beyond the run. Returns false if
+// there is a gap.
 template <class T>
-void fit_rows(const LineSolver& solver, Index coefficients, T* node0, Index row, Index rows, T* scratch) {
-  constexpr Index kMany = std::min(4 * kLanes<T>, 32), kFew = std::min<Index>(kMany, 16);
-  Index j = 0;
-  for (; j + kMany <= rows; j += kMany)
-    fit_row_block<kMany>(solver, coefficients, node0 + j * row, row, scratch);
-  if (j < rows) fit_row_block<kFew>(solver, coefficients, node0 + j * row, row, scratch);
+bool filter_run(const BlockFit<T>& fit, const typename BlockFit<T>::Run& run, Index row, T* to) {
+  const T* const from = run.values + row * run.stride[1];
+  const Index level_count = run.levels.size(), weight_stride = fit.levels.size();
+  Vec<T> check{};
+  for (Index i = 0; i < run.count; i += kColumns) {
+    const Index width = std::min(kColumns, run.count - i);
+    for (Index k = 0; k < level_count; ++k) {
+      const T* const values = from + run.level_offsets[k] + i * run.stride[0];
+      for (Index line = 0; line < kColumns; line += 64 / sizeof(T))
+        __builtin_prefetch(values + run.stride[1] + line, 0, 2);
+      read_columns(values, run.stride[0], width, fit.mean, fit.columns + k * kColumns);
+    }
+    for (Index c = run.coefficients.first; c < run.coefficients.stop;) {
+      const Index count = std::min<Index>(4, run.coefficients.stop - c), own = c - fit.coefficients.first;
+      Range used = fit.level_ranges[own];
+      for (Index more = 1; more < count; ++more) used = used.joined(fit.level_ranges[own + more]);
+      const T* const weights = &fit.weights[own * weight_stride + used.first - fit.levels.first];
+      const T* const levels = fit.columns + (used.first - run.levels.first) * kColumns;
+      T* const out = to + own * fit.ring_level + run.place + i;
+      const Index n = used.size(), stride = fit.ring_level;
+      check += count == 4   ? sum_levels<4>(weights, weight_stride, levels, n, width, out, stride)
+               : count == 3 ? sum_levels<3>(weights, weight_stride, levels, n, width, out, stride)
+               : count == 2 ? sum_levels<2>(weights, weight_stride, levels, n, width, out, stride)
+                            : sum_levels<1>(weights, weight_stride, levels, n, width, out, stride);
+      c += count;
+    }
+  }
+  return sum_lanes<T>(check) == 0;
+}
+
+// A tile's coefficients along one axis, for kTile lines side by side. `row(j)` gives node j of the window.
+template <class T, class Row>
+[[gnu::always_inline]] inline void solve_window(const Tiling& tiling, int axis, Index tile, const Row& row,
+                                                T* scratch, T* to) {
+  constexpr Index kN = kLanes<T>;
+  const auto& [nodes, solver] = tiling.window(axis, tile);
+  if (solver) {
+    const FewLines<T, kTile> lines{scratch + kTile};
+    for (Index j = 0; j < nodes.size(); ++j) std::memcpy(lines[j], row(j), kTile * sizeof(T));
+    solve_lines<T>(*solver, lines);
+    const Index first = tile * kTileCells, count = std::min(kTile, tiling.axis(axis).coefficients() - first);
+    std::memcpy(to, lines[first - 1 - nodes.first], count * kTile * sizeof(T));
+    std::memset(to + count * kTile, 0, (kTile - count) * kTile * sizeof(T));
+    return;
+  }
+  // Each recursion starts as if the values beyond the window equalled the last one.
+  constexpr T kPole = std::numbers::sqrt3 - 2, kSteady = 1 / (1 - kPole),
+              kGain = -6 * (std::numbers::sqrt3 - 2);
+  constexpr int kVectors = std::min<Index>(kTile / kN, 8);
+  const Index margin = tiling.margin(), size = nodes.size();
+  for (Index i = 0; i < kTile; i += kVectors * kN) {
+    Vec<T> last[kVectors];
+    const auto step = [&](const T* from, const auto& keep) __attribute__((always_inline)) {
+#pragma GCC unroll 8
+      for (int v = 0; v < kVectors; ++v) {
+        last[v] = kPole * last[v] + load(from + i + v * kN);
+        keep(i + v * kN, last[v]);
+      }
+    };
+    const auto drop = [](Index, Vec<T>) {};
+#pragma GCC unroll 8
+    for (int v = 0; v < kVectors; ++v) last[v] = kSteady * load(row(0) + i + v * kN);
+    for (Index j = 1; j < margin; ++j) step(row(j), drop);
+    for (Index j = margin; j < size; ++j)
+      step(row(j), [&](Index at, Vec<T> value) { store(scratch + (j - margin) * kTile + at, value); });
+#pragma GCC unroll 8
+    for (int v = 0; v < kVectors; ++v) last[v] *= kSteady;
+    for (Index j = size - margin - 2; j >= kTile; --j) step(scratch + j * kTile, drop);
+    for (Index j = kTile - 1; j >= 0; --j)
+      step(scratch + j * kTile, [&](Index at, Vec<T> value) { store(to + j * kTile + at, kGain * value); });
+  }
+}
+
+// One level of adjacent tiles in a row of tiles.
+template <class T>
+void solve_tiles(const BlockFit<T>& fit, Range tiles, Index tile_y, Index coefficient) {
+  constexpr Index kN = kLanes<T>;
+  const Tiling& tiling = fit.spline->tiling();
+  const Range x{tiling.window(0, tiles.first).nodes.first, tiling.window(0, tiles.stop - 1).nodes.stop};
+  const T* const level =
+      fit.ring + (coefficient - fit.coefficients.first) * fit.ring_level + x.first - fit.x.first;
+  const Index first_row = tiling.window(1, tile_y).nodes.first, mask = fit.ring_rows - 1,
+              stride = fit.ring_row;
+  T *const scratch = fit.scratch, *const transposed = fit.transposed;
+  alignas(64) T square[kTile * kTile];
+  for (Index i = 0, tile_x = tiles.first; i < x.size(); i += kTile) {
+    const auto row = [&](Index j) { return level + ((first_row + j) & mask) * stride + i; };
+    solve_window(tiling, 1, tile_y, row, scratch, square);
+    for (Index j = 0; j < kTile; j += kN) {
+      for (Index at = 0; at < kTile; at += kN)
+        transpose(square + j * kTile + at, kTile, transposed + (i + at) * kTile + j, kTile);
+    }
+    for (; tile_x < tiles.stop && tiling.window(0, tile_x).nodes.stop <= x.first + i + kTile; ++tile_x) {
+      const T* const first = transposed + (tiling.window(0, tile_x).nodes.first - x.first) * kTile;
+      const auto& tile = fit.spline->tiles()[tile_y * tiling.tiles(0) + tile_x];
+      solve_window(
+          tiling, 0, tile_x, [&](Index j) { return first + j * kTile; }, scratch,
+          tile.data + (coefficient - tile.first) * Spline<T>::kLevel);
+    }
+  }
 }

@@ -1,4 +1,4 @@
-// The factors that turn values along an axis into spline coefficients. fit_kernel.hpp applies them.
+// The factors that turn values along an axis into spline coefficients. line_kernel.hpp applies them.
 #pragma once
 
 #include <array>

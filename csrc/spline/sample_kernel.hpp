@@ -1,39 +1,36 @@
 // Sampling, a block of points at a time. Cells and weights are found with vectors across the points. The sums
-// then run across the four coefficients that are adjacent in x, so that there is no gather.
+// then run across the four coefficients that are adjacent in y, so that there is no gather.
 
-constexpr Index kBlock = 128, kAhead = 16;
+constexpr Index kBlock = 128;
 
-[[gnu::always_inline]] inline Index whole(double shifted) {
-  return std::bit_cast<Index>(shifted) - std::bit_cast<Index>(0x1.8p52);
-}
+// Where a block's points lie along one axis. The weights are NaN outside it.
+template <class T>
+struct Places {
+  alignas(64) std::int32_t cell[kBlock];
+  alignas(64) T weights[4][kBlock];
+};
 
-// Adds each point's cell times `stride` to its offset, and writes the four weights; these are NaN outside.
 template <class T, bool Periodic>
-void locate_uniform(const Axis& axis, double low, double high, Index first_cell, Index last_cell,
-                    Index stride, const double* position, Index count, double* offset, T (*weights)[kBlock]) {
+void locate_uniform(const Axis& axis, const double* position, Index count, Places<T>& places) {
   using V = Vec<double>;
   constexpr int kN = kLanes<double>;
-  const double origin = axis.node(0), scale = 1 / axis.step(), period = axis.size();
-  const V first = splat<double>(first_cell), last = splat<double>(last_cell);
-  if (Periodic) {  // Points so far out that rounding is a sizeable share of a cell count as outside.
-    low = origin - 1e14 / scale;
-    high = origin + 1e14 / scale;
-  }
+  const double origin = axis.node(0), scale = 1 / axis.step(), period = axis.size(), per_period = 1 / period;
+  // Points so far out that rounding is a sizeable share of a cell count as outside.
+  const V most_turns = splat(std::floor(1e14 / period)), last = splat<double>(axis.cells() - 1);
+  auto& weights = places.weights;
   for (Index p = 0; p < count; p += kN) {
-    const V x = load(position + p);
-    V s = (x - origin) * scale;
-    if (Periodic) s -= period * floor_lanes(s * (1 / period));
-    V cell = floor_lanes(s);
-    cell = cell > first ? cell : first;  // NaN takes this branch, which keeps the offset in bounds
-    cell = cell < last ? cell : last;
-    using Bits = Vec<std::int64_t>;  // a double with all bits set is a NaN
-    const Bits t = reinterpret_cast<Bits>(s - cell) | (x < low) | (x > high);
-    store(weights[0] + p, __builtin_convertvector(reinterpret_cast<V>(t), Vec<T, kN>));
-    store(offset + p, load(offset + p) + cell * static_cast<double>(stride));
+    V s = (load(position + p) - origin) * scale;
+    if (Periodic) s -= period * clamp_lanes(floor_lanes(s * per_period), -most_turns, most_turns);
+    const auto cell = __builtin_convertvector(clamp_lanes(s, V{}, last), Vec<std::int32_t, kN>);
+    store(places.cell + p, cell);
+    store(weights[0] + p, __builtin_convertvector(s - __builtin_convertvector(cell, V), Vec<T, kN>));
   }
+  // An axis of one node has no extent. The tolerance is wider than the axis's own by more than rounding.
+  const T tolerance = Periodic ? 0.1 : 1.5 * Axis::kTolerance, end = Periodic || axis.size() > 1 ? 1 : 0;
   for (Index p = 0; p < count; p += kLanes<T>) {
     const Vec<T> t = load(weights[0] + p), r = T(1) - t, t2 = t * t, r2 = r * r;
-    store(weights[0] + p, r2 * r * T(1.0 / 6));
+    const Vec<T> first = t >= -tolerance ? r2 * r * T(1.0 / 6) : splat(kNaN<T>);
+    store(weights[0] + p, t <= end + tolerance ? first : splat(kNaN<T>));
     store(weights[1] + p, t2 * (t * T(0.5) - T(1)) + T(2.0 / 3));
     store(weights[2] + p, r2 * (r * T(0.5) - T(1)) + T(2.0 / 3));
     store(weights[3] + p, t2 * t * T(1.0 / 6));
@@ -41,134 +38,164 @@ void locate_uniform(const Axis& axis, double low, double high, Index first_cell,
 }
 
 template <class T>
-void locate_stretched(const Axis& axis, double low, double high, Index first_cell, Index last_cell,
-                      Index stride, const double* position, Index count, double* offset,
-                      T (*weights)[kBlock]) {
-  Index cell = first_cell;
+void locate_stretched(const Axis& axis, const double* position, Index count, Places<T>& places) {
+  const double low = axis.low(), high = axis.high();
+  const Index last = axis.cells() - 1;
+  Index cell = 0;
   for (Index p = 0; p < count; ++p) {
     double x = position[p];
     if (!(x >= low && x <= high)) x = kNaN<double>;
     // Along a beam the cell is nearly always the last one or its neighbour.
-    if (x >= axis.node(cell + 1) && cell < last_cell) ++cell;
-    if (x < axis.node(cell) && cell > first_cell) --cell;
-    if (x < axis.node(cell) || x >= axis.node(cell + 1))
-      cell = std::clamp(axis.locate(x).cell, first_cell, last_cell);
+    if (x >= axis.node(cell + 1) && cell < last) ++cell;
+    if (x < axis.node(cell) && cell > 0) --cell;
+    if (x < axis.node(cell) || x >= axis.node(cell + 1)) cell = axis.locate(x).cell;
     const double t = (x - axis.node(cell)) / axis.width(cell);
     const Axis::Basis& b = axis.basis(cell);
     Vec<double, 4> w = load<double, 4>(b[3].data());
     for (int power = 2; power >= 0; --power) w = w * t + load<double, 4>(b[power].data());
-    for (int tap = 0; tap < 4; ++tap) weights[tap][p] = T(w[tap]);
-    offset[p] += static_cast<double>(cell * stride);
+    for (int tap = 0; tap < 4; ++tap) places.weights[tap][p] = T(w[tap]);
+    places.cell[p] = static_cast<std::int32_t>(cell);
   }
 }
 
+// The first of each point's coefficients. `z` is null for a plane.
 template <class T>
-[[gnu::always_inline]] inline Vec<T, 4> sum_rows(const std::array<const T*, 4>& rows, Index at,
-                                                 const T (&wy)[4]) {
-  return wy[0] * load<T, 4>(rows[0] + at) + wy[1] * load<T, 4>(rows[1] + at) +
-         wy[2] * load<T, 4>(rows[2] + at) + wy[3] * load<T, 4>(rows[3] + at);
+void find_coefficients(const Spline<T>& spline, const Places<T>& x, const Places<T>& y, const Places<T>* z,
+                       Index count, const T** corners) {
+  using U = std::uint32_t;
+  constexpr U kCells = kTileCells;
+  alignas(64) U tile_of[kBlock], within[kBlock];
+  const auto across = static_cast<U>(spline.tiling().tiles(0));
+  for (Index p = 0; p < count; ++p) {
+    const U i = x.cell[p], j = y.cell[p], tile_x = i / kCells, tile_y = j / kCells;
+    tile_of[p] = tile_y * across + tile_x;
+    within[p] = (i - tile_x * kCells) * U{kTile} + j - tile_y * kCells;
+  }
+  const auto* const tiles = spline.tiles();
+  for (Index p = 0; p < count; ++p) {
+    const auto& tile = tiles[tile_of[p]];
+    const U level = z == nullptr ? 0 : z->cell[p] - tile.first;
+    corners[p] = level < tile.cells ? tile.data + level * Spline<T>::kLevel + within[p] : kMissing<T>.data();
+  }
 }
 
-template <bool IsPlane, class T>
-[[gnu::always_inline]] inline Vec<T, 4> sum_levels(const std::array<const T*, 4>& rows, Index at, Index plane,
-                                                   const T (&wy)[4], const T (&wz)[4][kBlock], Index p) {
-  Vec<T, 4> sum = sum_rows(rows, at, wy);
+// Four coefficients of each of the points 0, 4, 8 and so on, as far as a vector holds them.
+template <int Count>
+[[gnu::always_inline]] inline Vec<float, 4 * Count> load_fours(const float* const* corners, Index offset) {
+  if constexpr (Count == 1) {
+    return load<float, 4>(corners[0] + offset);
+  } else {
+    return join_lanes(load_fours<Count / 2>(corners, offset),
+                      load_fours<Count / 2>(corners + 2 * Count, offset));
+  }
+}
+
+// The sums along x and z of the points Lane, Lane + 4 and so on of a vector of points that starts at p. Their
+// weights are spread by shuffles, since the loads of the coefficients are what limits the speed.
+template <bool IsPlane, int Lane>
+[[gnu::always_inline]] inline Vec<float> sum_fours(const float* const* corners, const Places<float>& x,
+                                                   const Places<float>* z, Index p) {
+  constexpr int kPoints = kLanes<float> / 4;
+  const float* own[4 * kPoints];
+  for (int i = 0; i < kPoints; ++i) own[4 * i] = corners[p + Lane + 4 * i];
+  Vec<float> wx[4];
+  for (int i = 0; i < 4; ++i) wx[i] = spread_in_fours<Lane>(load(x.weights[i] + p));
+  const auto level = [&](Index k) __attribute__((always_inline)) {
+    Vec<float> sum = wx[0] * load_fours<kPoints>(own, k * Spline<float>::kLevel);
+#pragma GCC unroll 3
+    for (int i = 1; i < 4; ++i)
+      sum += wx[i] * load_fours<kPoints>(own, k * Spline<float>::kLevel + i * kTile);
+    return sum;
+  };
+  Vec<float> sum = level(0);
   if constexpr (!IsPlane) {
-    sum *= wz[0][p];
-    for (int k = 1; k < 4; ++k) sum += wz[k][p] * sum_rows(rows, at + k * plane, wy);
+    sum *= spread_in_fours<Lane>(load(z->weights[0] + p));
+#pragma GCC unroll 3
+    for (int k = 1; k < 4; ++k) sum += spread_in_fours<Lane>(load(z->weights[k] + p)) * level(k);
   }
   return sum;
 }
 
-// If Many, the terms share cells, weights and the sum along x. If not, there is one, and its factor is 1.
-template <class T, bool IsPlane, bool Many>
-void sample_block(const SplineSum<T>& terms, const double* const (&position)[3], Index count, T* result) {
-  constexpr int kN = kLanes<T>;
-  const Spline<T>& spline = *terms.reference;
-  const typename Spline<T>::Layout& layout = spline.layout();
-  const int size = Many ? terms.size : 1;
-  alignas(64) double offset[kBlock + kAhead];
-  alignas(64) T weights[3][4][kBlock];
-  alignas(64) T sums[kBlock * 4];
-  const Index row = layout.row, plane = layout.plane, strides[3] = {1, row, plane};
-
-  // With 2^52 added, the low bits of a double are the whole number.
-  const Vec<double> start =
-      splat(0x1.8p52 - (IsPlane ? 0.0 : static_cast<double>(layout.first_cell * plane)));
-  for (Index p = 0; p < count; p += kLanes<double>) store(offset + p, start);
-  for (int a = 0; a < (IsPlane ? 2 : 3); ++a) {
-    const Axis& axis = spline.grid().axes[a];
-    const auto locate = axis.periodic()  ? locate_uniform<T, true>
-                        : axis.uniform() ? locate_uniform<T, false>
-                                         : locate_stretched<T>;
-    locate(axis, spline.low(a), spline.high(a), a == 2 ? layout.first_cell : 0,
-           a == 2 ? layout.last_cell : axis.cells() - 1, strides[a], position[a], count, offset, weights[a]);
+// The same for one point, whose four values fill a vector or more.
+template <bool IsPlane>
+[[gnu::always_inline]] inline Vec<double, 4> sum_four(const double* corner, const Places<double>& x,
+                                                      const Places<double>* z, Index p) {
+  const auto level = [&](Index k) __attribute__((always_inline)) {
+    Vec<double, 4> sum{};
+#pragma GCC unroll 4
+    for (int i = 0; i < 4; ++i)
+      sum += x.weights[i][p] * load<double, 4>(corner + k * Spline<double>::kLevel + i * kTile);
+    return sum;
+  };
+  Vec<double, 4> sum = level(0);
+  if constexpr (!IsPlane) {
+    sum *= z->weights[0][p];
+#pragma GCC unroll 3
+    for (int k = 1; k < 4; ++k) sum += z->weights[k][p] * level(k);
   }
+  return sum;
+}
 
-  // Along a beam, the stencil enters new cache lines at its leading side, so these are prefetched kAhead
-  // points early. Each point fetches the leading row of every level, and the next line along x of one of the
-  // 16 rows.
-  const Index front = 2 + (position[1][count - 1] > position[1][0] ? 3 * row : 0);
-  const Index next_line = (position[0][count - 1] > position[0][0] ? 64 : -64) / Index{sizeof(T)};
-  Index row_offsets[16];
-  for (int i = 0; i < 16; ++i) row_offsets[i] = i % 4 * row + (IsPlane ? 0 : i / 4 * plane);
-  const Index back = std::max<Index>(count - 1 - kAhead, 0);
-  for (Index p = 0; p < kAhead; ++p)
-    offset[count + p] = offset[back + 1 + p] + (offset[count - 1] - offset[back]);
-
-  const std::array<const T*, 4> rows = layout.rows;
-  for (Index group = 0; group < count; group += kN) {
-    for (const double* coordinate : position) __builtin_prefetch(coordinate + group + kBlock);
-    for (int term = 0; term < size; ++term) {
-      const T* const first = terms.first[term];
-      for (Index p = group; p < group + kN; ++p) {
-        const Index ahead = whole(offset[p + kAhead]);
-        for (int k = 0; k < (IsPlane ? 1 : 4); ++k) __builtin_prefetch(first + front + k * plane + ahead);
-        if (!IsPlane || p % 4 == 0)
-          __builtin_prefetch(first + next_line + ahead + row_offsets[IsPlane ? p / 4 % 4 : p & 15]);
-      }
-    }
-#pragma GCC unroll 16
-    for (Index lane = 0; lane < kN; ++lane) {
-      const Index p = group + lane, at = whole(offset[p]);
-      const T wy[4] = {weights[1][0][p], weights[1][1][p], weights[1][2][p], weights[1][3][p]};
-      Vec<T, 4> sum = Many ? Vec<T, 4>{} : sum_levels<IsPlane>(rows, at, plane, wy, weights[2], p);
-      for (int term = 0; Many && term < size; ++term) {
-        const T* const first = terms.first[term];
-        sum +=
-            terms.factor[term] * sum_levels<IsPlane>({first, first + row, first + 2 * row, first + 3 * row},
-                                                     at, plane, wy, weights[2], p);
-      }
-      store(sums + 4 * group + place_of_four<T>(lane), sum);
-    }
-  }
-
-  const T mean = terms.mean;
+// Adds one spline, times its factor, to the result.
+template <class T, bool IsPlane>
+void add_term(const T* const* corners, const Places<T>& x, const Places<T>& y, const Places<T>* z, T factor,
+              Index count, T* result) {
+  constexpr Index kN = kLanes<T>;
   for (Index p = 0; p < count; p += kN) {
-    const auto& wx = weights[0];
-    store(result + p, mean + weigh_fours(sums + 4 * p, load(wx[0] + p), load(wx[1] + p), load(wx[2] + p),
-                                         load(wx[3] + p)));
-  }
-  if constexpr (IsPlane) {
-    const double low = spline.low(2), high = spline.high(2);
-    for (Index p = 0; p < count; ++p) {
-      const double z = position[2][p];
-      const T value = result[p];
-      result[p] = (z >= low) & (z <= high) ? value : kNaN<T>;
+    alignas(64) T fours[4 * kN];
+    if constexpr (sizeof(T) == 4) {
+      store(fours, sum_fours<IsPlane, 0>(corners, x, z, p));
+      store(fours + kN, sum_fours<IsPlane, 1>(corners, x, z, p));
+      store(fours + 2 * kN, sum_fours<IsPlane, 2>(corners, x, z, p));
+      store(fours + 3 * kN, sum_fours<IsPlane, 3>(corners, x, z, p));
+    } else {
+      for (Index i = 0; i < kN; ++i) store(fours + 4 * i, sum_four<IsPlane>(corners[p + i], x, z, p + i));
     }
+    const auto& wy = y.weights;
+    const Vec<T> value =
+        weigh_fours(fours, load(wy[0] + p), load(wy[1] + p), load(wy[2] + p), load(wy[3] + p));
+    store(result + p, load(result + p) + factor * value);
   }
 }
 
-template <class T, bool Many>
-void sample_points(const SplineSum<T>& terms, Index count, const double* x, const double* y, const double* z,
+template <class T>
+void sample_block(const SplineSum<T>& sum, const double* const (&position)[3], Index count, T* result) {
+  Places<T> places[SplineSum<T>::kMostTerms][3];
+  const T* corners[kBlock];
+  std::fill_n(result, count, T(0));
+  for (int term = 0; term < sum.size; ++term) {
+    const auto& [spline, factor, axes] = sum.terms[term];
+    const bool is_plane = spline->is_plane();
+    for (int a = 0; a < (is_plane ? 2 : 3); ++a) {
+      if (axes[a] != term) continue;
+      const Axis& axis = spline->tiling().axis(a);
+      const auto locate = axis.periodic()  ? locate_uniform<T, true>
+                          : axis.uniform() ? locate_uniform<T, false>
+                                           : locate_stretched<T>;
+      locate(axis, position[a], count, places[term][a]);
+    }
+    const Places<T>&x = places[axes[0]][0], &y = places[axes[1]][1];
+    const Places<T>* const z = is_plane ? nullptr : &places[axes[2]][2];
+    find_coefficients(*spline, x, y, z, count, corners);
+    (is_plane ? add_term<T, true> : add_term<T, false>)(corners, x, y, z, factor, count, result);
+    const double low = spline->low(2), high = spline->high(2);
+    for (Index p = 0; is_plane && p < count; ++p) {
+      const double height = position[2][p];
+      const T value = result[p];
+      result[p] = (height >= low) & (height <= high) ? value : kNaN<T>;
+    }
+  }
+  const T mean = sum.mean;
+  for (Index p = 0; p < count; p += kLanes<T>) store(result + p, load(result + p) + mean);
+}
+
+template <class T>
+void sample_points(const SplineSum<T>& sum, Index count, const double* x, const double* y, const double* z,
                    T* result) {
   constexpr Index kN = kLanes<T>;
-  const auto block =
-      terms.reference->layout().is_plane ? sample_block<T, true, Many> : sample_block<T, false, Many>;
   const Index whole = count / kN * kN;
-  for (Index p = 0; p < whole; p += kBlock) {
-    block(terms, {x + p, y + p, z + p}, std::min(kBlock, whole - p), result + p);
-  }
+  for (Index p = 0; p < whole; p += kBlock)
+    sample_block(sum, {x + p, y + p, z + p}, std::min(kBlock, whole - p), result + p);
   if (whole == count) return;
   // The last vector is filled up with repeated points, so that a point's result does not depend on its index.
   double rest[3][kN];
@@ -179,6 +206,6 @@ void sample_points(const SplineSum<T>& terms, Index count, const double* x, cons
     rest[1][i] = y[p];
     rest[2][i] = z[p];
   }
-  block(terms, {rest[0], rest[1], rest[2]}, kN, values);
+  sample_block(sum, {rest[0], rest[1], rest[2]}, kN, values);
   std::memcpy(result + whole, values, (count - whole) * sizeof(T));
 }

@@ -64,6 +64,44 @@ void Advection::move_upwind(Index count, double elapsed, double* x, double* y, c
   }
 }
 
+Bounds Advection::upwind(Bounds bounds, const std::array<double, 2>& elapsed) const {
+  if (frozen()) return bounds;
+  std::array<double, 2> least = at(bounds.low[2]), most = least;
+  const auto include = [&](const std::array<double, 2>& wind) {
+    least = {std::min(least[0], wind[0]), std::min(least[1], wind[1])};
+    most = {std::max(most[0], wind[0]), std::max(most[1], wind[1])};
+  };
+  if (sheared()) {
+    include(at(bounds.high[2]));
+    for (auto k = std::ranges::upper_bound(heights_, bounds.low[2]) - heights_.begin();
+         k < std::ssize(heights_) && heights_[k] < bounds.high[2]; ++k)
+      include({u_[k], v_[k]});
+  }
+  for (int a = 0; a < 2; ++a) {
+    const auto [back, on] = std::minmax(
+        {least[a] * elapsed[0], least[a] * elapsed[1], most[a] * elapsed[0], most[a] * elapsed[1]});
+    bounds.low[a] -= on;
+    bounds.high[a] -= back;
+  }
+  return bounds;
+}
+
+void mark(const std::array<Footprint*, 3>& footprints, const Advection& advection, double time,
+          const Points<4>& points, const Execution& execution) {
+  const Tiling& tiling = *footprints[0]->tiling();
+  const std::array<double, 3> most{12 * tiling.axis(0).step(), 12 * tiling.axis(1).step(),
+                                   2 * tiling.axis(2).step()};
+  BoundsJoiner joiner(footprints, most);
+  for_chunks<4>(points, execution.limited(1, 1), [&](Index, Index count, const auto& at) {
+    for (Index p = 0; p < count; ++p) {
+      std::array<double, 3> place{at[0][p], at[1][p], at[2][p]};
+      if (!advection.frozen()) advection.move_upwind(1, at[3][p] - time, place.data(), &place[1], &place[2]);
+      if (std::isfinite(place[0] + place[1] + place[2])) joiner.add({place, place});
+    }
+  });
+  joiner.finish();
+}
+
 template <class T>
 void sample(const Spline<T>& spline, const Points<3>& points, T* result, const Execution& execution) {
   for_chunks<3>(points, execution, [&](Index first, Index count, const auto& at) {

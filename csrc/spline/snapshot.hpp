@@ -21,6 +21,8 @@ class Advection {
   std::array<double, 2> at(double height) const;
   // Moves points to where their air was `elapsed` seconds earlier.
   void move_upwind(Index count, double elapsed, double* x, double* y, const double* z) const;
+  // Where the air in a box was, for any elapsed time between the two given.
+  Bounds upwind(Bounds bounds, const std::array<double, 2>& elapsed) const;
 
  private:
   std::vector<double> heights_, u_, v_;
@@ -52,6 +54,10 @@ using Points = std::array<View<const double, 1>, Count>;
 
 template <class T>
 void sample(const Spline<T>& spline, const Points<3>& points, T* result, const Execution& execution);
+
+// Adds the places at which a snapshot of the given time is sampled for these points.
+void mark(const std::array<Footprint*, 3>& footprints, const Advection& advection, double time,
+          const Points<4>& points, const Execution& execution);
 
 // Writes u, v and w. A snapshot whose weight is 0 at a point's time is ignored there, gaps included.
 template <class T>

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Floats
-from .fields import _Snapshot
+from .fields import Advection, Footprint, _Snapshot
 from .instrument import Weighting
 
 _Records: TypeAlias = NDArray[np.void]
@@ -22,6 +22,16 @@ class Transfer:
 class _Beam:
     def __init__(
         self, *, position: Sequence[float], weighting: Weighting, ranges: Floats, resolution: Resolution
+    ) -> None: ...
+    def mark(
+        self,
+        *,
+        path: Path,
+        begin: float,
+        end: float,
+        advection: Advection,
+        time: float,
+        footprints: Sequence[Footprint | None],
     ) -> None: ...
     def extent(self) -> tuple[float, float]: ...
 

@@ -1,5 +1,6 @@
 """Wind fields: their grids, their splines, and sampling in space and time."""
 
+from ._advection import level_means as level_means
 from ._arrays import Arrays as Arrays
 from ._arrays import nodes_by_component as nodes_by_component
 from ._boxes import Boxes as Boxes
@@ -11,13 +12,13 @@ from ._field import rotate_vector as rotate_vector
 from ._grid import AXES as AXES
 from ._grid import Grid
 from ._grid import periodic_axes as periodic_axes
+from ._layers import Layer as Layer
 from ._resolution import SPLINE_CUTOFF as SPLINE_CUTOFF
 from ._resolution import resolution as resolution
 from ._snapshots import COMPONENTS as COMPONENTS
-from ._snapshots import Layer as Layer
 from ._snapshots import Snapshot as Snapshot
 from ._snapshots import Snapshots as Snapshots
-from ._snapshots import mean_profile as mean_profile
+from ._snapshots import Step as Step
 from ._spline import Spline
 from ._spline import flat_points as flat_points
 from ._subgrid import Subgrid

@@ -1,7 +1,7 @@
 """A wind field in space and time."""
 
 import copy
-import math
+import functools
 import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -17,15 +17,14 @@ from .._base.errors import InputError
 from .._base.time import EPOCH, datetimes, seconds_since
 from .._core import fields as core
 from ._arrays import arrange
-from ._boxes import Boxes, BoxReader, cut
+from ._boxes import Boxes, StepReader
 from ._grid import Grid, periodic_axes
-from ._snapshots import COMPONENTS, Layer, Snapshot, Snapshots
+from ._recent import RecentSnapshots, layer_around
+from ._snapshots import COMPONENTS
 from ._spline import flat_points
 
 Advection: TypeAlias = str | Sequence[float] | None
 TIME_TOLERANCE = 1e-6  # in seconds; times may have been rounded in text or float32
-_KEPT_SNAPSHOTS = 2
-_LEVEL_BLOCK = 8
 
 
 def _is_date(values: Any) -> bool:
@@ -106,7 +105,7 @@ class Field:
         self._rotation = checks.number("rotation", rotation)
         self._source = str(source)
         self._files = tuple(Path(file).absolute() for file in files)
-        self._recent: dict[tuple[int, Layer], Snapshot] = {}
+        self._recent = RecentSnapshots()
         self._check_periods()
 
     def _check_periods(self) -> None:
@@ -228,21 +227,8 @@ class Field:
         return values
 
     def _boxes(self, component: int, step: int, boxes: Boxes, threads: int = 1) -> list[Floats]:
-        """Each box's values. A reader of whole levels is asked once for each level that any box holds."""
-        if isinstance(self._read, BoxReader):
-            found = self._read.boxes(component, step, boxes, threads)
-            return [values.astype(self.dtype, copy=False) for values in found]
-        wanted = np.zeros(self.grids[component].z.size, bool)
-        for first, stop in boxes[:, 0].tolist():
-            wanted[first:stop] = True
-        by_box: dict[int, Floats] = {}
-        for first, stop in (
-            np.flatnonzero(np.diff(wanted, prepend=False, append=False)).reshape(-1, 2).tolist()
-        ):
-            values = self.read(COMPONENTS[component], step, slice(first, stop))
-            within = np.flatnonzero((boxes[:, 0, 0] >= first) & (boxes[:, 0, 0] < stop))
-            by_box.update(zip(within.tolist(), cut(values, boxes[within], first), strict=True))
-        return [by_box[number] for number in range(len(boxes))]
+        """Each box's values."""
+        return StepReader(self, step, threads)(component, boxes)
 
     def sample(
         self, x: ArrayLike, y: ArrayLike, z: ArrayLike, time: Any = None, threads: int | None = None
@@ -261,11 +247,11 @@ class Field:
         shape, points = flat_points(x=x, y=y, z=heights, time=seconds)
         if self.rotation:
             points[:2] = self._to_grid(*points[:2])
-        layer = self._layer_around(heights)
+        layer = layer_around(self, heights)
 
         def sample(step: int, later: bool, at: Sequence[Floats]) -> Floats:
-            first = self._snapshot(step, layer, threads)
-            second = self._snapshot(step + 1, layer, threads) if later else None
+            first = self._recent.at(self, step, layer, at, threads)
+            second = self._recent.at(self, step + 1, layer, at, threads) if later else None
             x, y, z, time = at
             return core.sample(first, second, x=x, y=y, z=z, time=time, threads=threads)
 
@@ -312,25 +298,14 @@ class Field:
     def _from_grid(self, x: Any, y: Any) -> tuple[Any, Any]:
         return rotate_vector(x, y, -self.rotation)
 
-    def _layer_around(self, heights: Floats) -> Layer:
-        """The heights' span, widened to whole blocks of levels so that later calls can reuse splines."""
-        if "z" in self.periodic or heights.size == 0:
-            return Layer(-math.inf, math.inf)
-        edges = np.concatenate([[-math.inf], self.grids[0].z[_LEVEL_BLOCK::_LEVEL_BLOCK], [math.inf]])
-        ends = np.nan_to_num([np.fmin.reduce(heights, axis=None), np.fmax.reduce(heights, axis=None)])
-        below, above = np.searchsorted(edges, ends, "right")
-        return Layer(edges[below - 1], edges[above])
-
-    def _snapshot(self, step: int, layer: Layer, threads: int | None) -> Snapshot:
-        # The dictionary is replaced and never changed, so threads may share it without a lock.
-        key = int(step), layer
-        snapshot = self._recent.get(key) or Snapshots(self, [layer]).build(key[0], threads)[layer]
-        others = [item for item in self._recent.items() if item[0] != key]
-        self._recent = dict([*others, (key, snapshot)][-_KEPT_SNAPSHOTS:])
-        return snapshot
+    @functools.cached_property
+    def _tilings(self) -> list[core.Tiling]:
+        return [core.Tiling(grid._native(self.periodic), self.dtype == np.float64) for grid in self.grids]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_recent": {}}
+        state = vars(self) | {"_recent": RecentSnapshots()}
+        state.pop("_tilings", None)
+        return state
 
     def __repr__(self) -> str:
         lines = [f"<Field {self.source}>" if self.source else "<Field>"]

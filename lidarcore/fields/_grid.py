@@ -54,8 +54,8 @@ class Grid:
         """Along z, y and x."""
         return self.z.size, self.y.size, self.x.size
 
-    def _native(self, periodic: tuple[str, ...], levels: slice = slice(None)) -> core.Grid:
-        axes = {"x": self.x, "y": self.y, "z": self.z[levels]}
+    def _native(self, periodic: tuple[str, ...]) -> core.Grid:
+        axes = {"x": self.x, "y": self.y, "z": self.z}
         for name in periodic:
             nodes, even = axes[name], _evenly_spaced(axes[name])
             # Files often hold float32 coordinates as float64.

@@ -1,148 +1,129 @@
-"""Splines of one time step, fitted to only the levels that the sampled heights need."""
+"""Splines of one time step, read and fitted only where they will be sampled."""
 
 import dataclasses
-import math
-from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+import threading
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from .._base.checks import Floats
+from .._core import available_threads
 from .._core import fields as core
+from ._advection import Advections
+from ._boxes import Boxes, BoxReader, StepReader, level_runs
+from ._layers import Layer, shared_layers
 
 if TYPE_CHECKING:
     from ._field import Field
 
 Snapshot: TypeAlias = core.Snapshot32 | core.Snapshot64
 COMPONENTS = ("u", "v", "w")
-
-# A level's influence on the spline falls by a factor of 2 + √3 with each level in between. Beyond this many
-# levels it is lost in rounding.
-_MARGIN = {np.dtype(np.float32): 10, np.dtype(np.float64): 22}
+_DENSE = 0.7  # the share of whole levels above which one read of them is faster than many of their parts
 
 
-@dataclasses.dataclass(frozen=True)
-class Layer:
-    """The heights and the components (0 is u) that will be sampled. Equal heights make a plane."""
+@dataclasses.dataclass
+class Step:
+    """A time step on its way to becoming splines. Its footprints start empty."""
 
-    low: float
-    high: float
-    components: tuple[int, ...] = (0, 1, 2)
+    number: int
+    reader: StepReader
+    advection: dict[Layer, core.Advection]
+    footprints: dict[tuple[Layer, int], core.Footprint]
+    """For each shared layer and component."""
+    values: dict[int, core.Patches32 | core.Patches64] = dataclasses.field(default_factory=dict)
+    fill_gaps: bool = False
+    size: int = 0
+    """The number of values that were read."""
 
-    def levels(self, field: "Field", component: int) -> range:
-        z = field.grids[component].z
-        if "z" in field.periodic:
-            return range(z.size)
-        below, above = (
-            np.searchsorted(z, [self.low, self.high], side="right").clip(1, max(z.size - 1, 1)).tolist()
-        )
-        margin = _MARGIN[field.dtype]
-        return range(max(below - 2 - margin, 0), min(above + 2 + margin, z.size))
-
-
-class _Fit(NamedTuple):
-    layer: Layer
-    component: int
-    run: int  # the index in `Snapshots.runs`
-    part: slice  # the levels within that run
-    grid: core.Grid
+    def add_all(self) -> None:
+        for footprint in self.footprints.values():
+            footprint.add_all()
 
 
-def _runs(wanted: Iterable[range]) -> list[range]:
-    """The same levels, as ranges that neither overlap nor touch."""
-    runs: list[range] = []
-    for levels in sorted(wanted, key=lambda levels: levels.start):
-        if runs and levels.start <= runs[-1].stop:
-            runs[-1] = range(runs[-1].start, max(runs[-1].stop, levels.stop))
-        else:
-            runs.append(levels)
-    return runs
+def _whole_where_dense(boxes: Boxes, shape: tuple[int, int, int]) -> Boxes:
+    """Replaces the boxes in each run of levels by one, if they hold most of it."""
+    sizes = (boxes[:, :, 1] - boxes[:, :, 0]).prod(axis=1)
+    plane = shape[1] * shape[2]
+    if sizes.sum() < _DENSE * plane * (boxes[:, 0, 1] - boxes[:, 0, 0]).max():
+        return boxes
+    kept = []
+    for run, within in level_runs(boxes):
+        is_dense = sizes[within].sum() >= _DENSE * plane * len(run)
+        whole = np.array([[[run.start, run.stop], [0, shape[1]], [0, shape[2]]]])
+        kept.append(whole if is_dense else boxes[within])
+    return np.concatenate(kept)
 
 
 class Snapshots:
-    """Builds each layer's splines for a time step, from one read of each level that any of them needs."""
+    """Makes each layer's snapshot of a step: `begin` it, add to its footprints, `read` it, and `fit` it.
 
-    def __init__(self, field: "Field", layers: Collection[Layer]) -> None:
+    One step may be read while another is fitted.
+    """
+
+    def __init__(self, field: "Field", layers: Iterable[Layer]) -> None:
         self._field = field
-        self._layers = layers
-        self._mean = isinstance(field.advection, str)
-        self.runs: list[tuple[int, range]] = []
-        """The components and levels that are read."""
-        self._fits: list[_Fit] = []
-        for component, grid in enumerate(field.grids):
-            for_mean = self._mean and component < 2
-            wanted = {
-                layer: layer.levels(field, component)
-                for layer in layers
-                if component in layer.components or for_mean
-            }
-            for run in _runs(wanted.values()):
-                for layer, levels in wanted.items():
-                    if component in layer.components and levels.start in run:
-                        native = grid._native(field.periodic, slice(levels.start, levels.stop))
-                        part = slice(levels.start - run.start, levels.stop - run.start)
-                        self._fits.append(_Fit(layer, component, len(self.runs), part, native))
-                self.runs.append((component, run))
+        self._shared = shared_layers(layers)
+        self._advections = Advections(field, list(self._shared))
+        self._has_gaps = False
+        self._reading = threading.Lock()  # a user's reader need not be thread-safe
 
-    def read(self, step: int) -> list[Floats]:
-        """The values of each of `runs`."""
-        return [self._field.read(COMPONENTS[c], step, slice(run.start, run.stop)) for c, run in self.runs]
+    def begin(self, number: int, threads: int, advection: dict[Layer, core.Advection] | None = None) -> Step:
+        """`advection` is that of an earlier `Step` with this number."""
+        field, reader = self._field, StepReader(self._field, number, threads)
+        footprints = {
+            (layer, c): core.Footprint(field._tilings[c], layer.low, layer.high)
+            for layer in dict.fromkeys(self._shared.values())
+            for c in layer.components
+        }
+        with self._reading:
+            return Step(number, reader, advection or self._advections.of(reader), footprints)
 
-    def build(self, step: int, threads: int | None) -> dict[Layer, Snapshot]:
-        return self.fit(step, self.read(step), threads)
+    def footprints(self, step: Step, layer: Layer) -> list[core.Footprint | None]:
+        """Those of u, v and w; None for a component that the layer does not have."""
+        shared = self._shared[layer]
+        return [step.footprints[shared, c] if c in layer.components else None for c in range(3)]
 
-    def fit(self, step: int, values: list[Floats], threads: int | None) -> dict[Layer, Snapshot]:
-        data = [
-            core.spline_input(
-                grid=fit.grid, values=values[fit.run][fit.part], low=fit.layer.low, high=fit.layer.high
-            )
-            for fit in self._fits
-        ]
-        keys = [(fit.layer, fit.component) for fit in self._fits]
-        splines = dict(zip(keys, core.fit(data, threads), strict=True))
-        advection = self._advection(self._profiles(values) if self._mean else {})
-        time = self._field.time[step]
+    def read(self, step: Step) -> Step:
+        field = self._field
+        patches = core.Patches32 if field.dtype == np.float32 else core.Patches64
+        with self._reading:
+            step.fill_gaps = self._has_gaps
+            for component, grid in enumerate(field.grids):
+                each = [
+                    own.boxes(step.fill_gaps) for (_, c), own in step.footprints.items() if c == component
+                ]
+                if not each:
+                    continue
+                boxes, values = np.concatenate(each), []
+                if boxes.size:
+                    if isinstance(field._read, BoxReader):
+                        boxes = _whole_where_dense(boxes, grid.shape)
+                    values = step.reader(component, boxes)
+                step.values[component] = patches(boxes, values)
+                step.size += sum(own.size for own in values)
+        return step
+
+    def fit(self, step: Step, threads: int | None) -> dict[Layer, Snapshot]:
+        values = [step.values[c] for _, c in step.footprints]
+        fitted = core.fit(list(step.footprints.values()), values, step.fill_gaps, threads)
+        if not fitted:
+            # Gaps are filled from a wider margin. Later steps are likely to have gaps too.
+            self._has_gaps = True
+            return self.fit(self.read(step), threads)
+        step.values.clear()
+        step.reader.forget()
+        splines = dict(zip(step.footprints, fitted, strict=True))
         return {
             layer: core.snapshot(
-                wind=[splines.get((layer, c)) for c in range(3)], time=time, advection=advection
+                wind=[splines.get((shared, c)) for c in range(3)],
+                time=self._field.time[step.number],
+                advection=step.advection[layer],
             )
-            for layer in self._layers
+            for layer, shared in self._shared.items()
         }
 
-    def _profiles(self, values: list[Floats]) -> dict[int, tuple[Floats, Floats]]:
-        profiles = {}
-        for component in (0, 1):
-            z = self._field.grids[component].z
-            heights, means = zip(
-                *(
-                    mean_profile(z[run.start : run.stop], own)
-                    for (c, run), own in zip(self.runs, values, strict=True)
-                    if c == component
-                ),
-                strict=True,
-            )
-            profiles[component] = np.concatenate(heights), np.concatenate(means)
-        return profiles
-
-    def _advection(self, profiles: dict[int, tuple[Floats, Floats]]) -> core.Advection:
-        field = self._field
-        if isinstance(field.advection, tuple):
-            u, v = field._to_grid(*field.advection)
-            return core.Advection(heights=[0.0], u=[u], v=[v])
-        if not profiles or not all(z.size for z, _ in profiles.values()):
-            return core.Advection(heights=[], u=[], v=[])
-        heights = np.union1d(profiles[0][0], profiles[1][0])
-        u, v = (np.interp(heights, *profiles[component]) for component in (0, 1))
-        if "z" in field.periodic:  # a profile would not repeat with the field
-            return core.Advection(heights=[0.0], u=[u.mean()], v=[v.mean()])
-        return core.Advection(heights=heights.tolist(), u=u.tolist(), v=v.tolist())
-
-
-def mean_profile(z: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The heights that hold any data, and the mean at each."""
-    with np.errstate(invalid="ignore"):
-        mean = values.mean(axis=(1, 2)).astype(np.float64)
-    for level in np.flatnonzero(~np.isfinite(mean)):
-        known = values[level][np.isfinite(values[level])]
-        mean[level] = known.mean() if known.size else math.nan
-    return z[np.isfinite(mean)], mean[np.isfinite(mean)]
+    def whole(self, number: int, threads: int | None) -> dict[Layer, Snapshot]:
+        """The snapshots of whole levels."""
+        step = self.begin(number, threads or available_threads())
+        step.add_all()
+        return self.fit(self.read(step), threads)

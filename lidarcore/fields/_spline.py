@@ -1,6 +1,5 @@
 """The cubic spline of one scalar."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -53,8 +52,7 @@ class Spline:
 
     def _fit(self, threads: int | None) -> None:
         grid, periodic, values = self._arguments
-        whole = core.spline_input(grid=grid._native(periodic), values=values, low=-math.inf, high=math.inf)
-        (self._native,) = core.fit([whole], threads)
+        self._native = core.whole_spline(grid._native(periodic), values, threads)
 
     def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike, *, threads: int | None = None) -> Floats:
         shape, (x, y, z) = flat_points(x=x, y=y, z=z)

@@ -27,7 +27,7 @@ def _snap_to_snapshots(times: Floats, snapshots: Floats, start: float) -> Floats
 class RayBatch:
     def __init__(self, measurement: Measurement, first: int, stop: int) -> None:
         field, lidar = measurement.field, measurement.lidar
-        self._measurement, self.size = measurement, stop - first
+        self.measurement, self.size = measurement, stop - first
         self._random = RandomStreams(lidar.seed, lidar.position, first, stop)
         self._schedule = measurement.timetable.rays(np.arange(first, stop))
         self._nominal_arcs, self._motions = self._schedule.arcs, None
@@ -62,20 +62,22 @@ class RayBatch:
         rows = zip(*(bound.tolist() for bound in bounds), strict=True)
         return {step: slice(first, stop) for step, first, stop in rows if stop > first}
 
+    def path(self, arcs: slice) -> core.Path:
+        return core.Path(self._arcs[arcs], None if self._motions is None else self._motions[arcs])
+
     def job(self, earlier: Snapshot, later: Snapshot | None, arcs: slice) -> core.Job32 | core.Job64:
-        path = core.Path(self._arcs[arcs], None if self._motions is None else self._motions[arcs])
         return core.job(
-            beam=self._measurement.beam,
+            beam=self.measurement.beam,
             earlier=earlier,
             later=later,
-            path=path,
+            path=self.path(arcs),
             sums=self._sums,
             lost=self._lost,
         )
 
     def records(self, subgrid: SubgridWind | None, threads: int | None) -> Records:
         """Finishes the rays and adds the instrument's errors. Call it once, after all jobs have run."""
-        measurement, schedule, velocity = self._measurement, self._schedule, self._sums
+        measurement, schedule, velocity = self.measurement, self._schedule, self._sums
         lidar, platform = measurement.lidar, measurement.lidar.platform
         core.renormalise(velocity, self._lost, measurement.max_loss)
         if subgrid is not None:

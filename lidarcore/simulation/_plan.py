@@ -9,7 +9,7 @@ import numpy as np
 from .._base import checks
 from .._base.checks import Duration
 from .._base.errors import InputError
-from ..fields import Field, Layer, Subgrid
+from ..fields import Field, Subgrid
 from ..instrument import Lidar
 from ..scans import Scan
 from ._measurement import Measurement
@@ -19,22 +19,6 @@ from ._subgrid import SubgridWind
 # On a cluster each chunk reads one or two snapshots that its neighbour reads too.
 STEPS, VALUES, RAYS = 32, 1 << 22, 8192
 _MOST_CHUNKS = 1_000_000
-
-
-def _shared_layers(layers: list[Layer]) -> list[Layer]:
-    """The layer to fit for each lidar. Layers that overlap are merged, but a level beam keeps its plane."""
-    merged: list[Layer] = []
-    for layer in sorted((layer for layer in layers if layer.low < layer.high), key=lambda layer: layer.low):
-        if merged and layer.low <= merged[-1].high:
-            last = merged.pop()
-            layer = Layer(
-                last.low, max(last.high, layer.high), tuple(sorted({*last.components, *layer.components}))
-            )
-        merged.append(layer)
-    return [
-        next(each for each in merged if each.high >= layer.high) if layer.low < layer.high else layer
-        for layer in layers
-    ]
 
 
 class Plan:
@@ -59,7 +43,6 @@ class Plan:
             begin = float(field._within_span(np.asarray(begin)))
         self.field = field
         self.measurements = [Measurement(field, lidar, scan, begin, max_loss) for lidar, scan in pairs]
-        self.layers = _shared_layers([measurement.layer for measurement in self.measurements])
         self.rays = sum(measurement.count for measurement in self.measurements)
 
         self.subgrid = None

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._base.checks import Floats
 from .._base.errors import InputError
 from .._core import simulation as core
-from ..fields import COMPONENTS, Field, Subgrid, mean_profile, resolution
+from ..fields import COMPONENTS, Field, Subgrid, level_means, resolution
 from ..instrument import ContinuousWave, Lidar, Point
 
 _CUTOFF_CELLS = 1.25  # the cut-off length of an LES in grid cells, as fitted to MicroHH output
@@ -29,8 +29,8 @@ def _mean_wind(field: Field, step: int, height: float) -> tuple[float, float]:
     wind = []
     for name, grid in zip(COMPONENTS[:2], field.grids, strict=False):
         level = int(np.abs(grid.z - height).argmin())
-        mean = mean_profile(grid.z[level : level + 1], field.read(name, step, slice(level, level + 1)))[1]
-        if mean.size == 0:
+        mean = level_means(field.read(name, step, slice(level, level + 1)))
+        if np.isnan(mean[0]):
             raise InputError(
                 f"the field has no {name} at {height:g} m, so the sub-grid turbulence needs its wind"
             )

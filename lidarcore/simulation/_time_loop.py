@@ -1,23 +1,17 @@
 """The loop over a field's time steps, in which all lidars share each snapshot."""
 
-import collections
 import contextlib
 import functools
-import itertools
-import math
 import threading
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, TypeVar
 
-import numpy as np
-
 from .._base import checks
-from .._base.checks import Floats, Progress
+from .._base.checks import Progress
 from .._core import available_threads
-from .._core import simulation as core
 from .._runs.cluster import Client, each_result
-from ..fields import Arrays, Layer, Snapshot, Snapshots
-from ._batch import RayBatch
+from ..fields import Arrays, Layer, Snapshot, Snapshots, Step
+from ._chunks import Chunks
 from ._measurement import Records
 from ._plan import Plan
 
@@ -29,12 +23,21 @@ Finished = Generator[tuple[int, list[Records]], None, None]
 class _SnapshotCache:
     """The two snapshots around the current time, and the next one, which is read while they are in use."""
 
-    def __init__(self, plan: Plan, threads: int) -> None:
-        self._snapshots = Snapshots(plan.field, dict.fromkeys(plan.layers))
+    def __init__(self, plan: Plan, chunks: Chunks, threads: int) -> None:
+        self._snapshots = Snapshots(plan.field, (measurement.layer for measurement in plan.measurements))
+        self._chunks = chunks
         self._count, self._threads = plan.field.time.size, threads
         self._in_memory = isinstance(plan.field._read, Arrays)
         self._held: dict[int, dict[Layer, Snapshot]] = {}
-        self._reads: dict[int, list[Floats] | BaseException] = {}
+        self._reads: dict[int, Step | BaseException] = {}
+
+    def _read(self, number: int, is_wanted: Callable[[], bool] = lambda: True) -> Step:
+        step = self._snapshots.begin(number, self._threads)
+        for chunk in self._chunks.up_to(number):
+            if not is_wanted():
+                raise InterruptedError
+            chunk.mark(self._snapshots, step)
+        return self._snapshots.read(step)
 
     def _ends(self, step: int) -> range:
         return range(step, min(step + 2, self._count))
@@ -55,7 +58,7 @@ class _SnapshotCache:
             with reading:
                 try:
                     if is_wanted:
-                        self._reads[step] = self._snapshots.read(step)
+                        self._reads[step] = self._read(step, lambda: is_wanted)
                 except BaseException as error:
                     self._reads[step] = error
 
@@ -68,16 +71,17 @@ class _SnapshotCache:
                 reader.join()
                 return result
             finally:
+                is_wanted = False
                 with reading:  # after an error or Ctrl-C, the read either ends first or never begins
-                    is_wanted = False
+                    pass
 
         return without_gc(overlap)
 
     def _fit(self, step: int) -> None:
-        values = self._reads.pop(step) if step in self._reads else self._snapshots.read(step)
+        values = self._reads.pop(step) if step in self._reads else self._read(step)
         if isinstance(values, BaseException):
             raise values
-        self._held[step] = self._snapshots.fit(step, values, self._threads)
+        self._held[step] = self._snapshots.fit(values, self._threads)
 
     def work_on(
         self, step: int, following: int | None, work: Callable[[list[dict[Layer, Snapshot]]], T]
@@ -100,55 +104,17 @@ class _SnapshotCache:
         return self._while_reading(later[0] if later else None, fit_and_work)
 
 
-class _Chunk:
-    """A batch of each lidar, and the work that is left in each interval."""
-
-    def __init__(self, plan: Plan, number: int) -> None:
-        self.number, self._plan = number, plan
-        self._batches = [
-            RayBatch(measurement, rays.start, rays.stop) if rays else None
-            for measurement, rays in zip(plan.measurements, plan.ray_numbers(number), strict=True)
-        ]
-        self._work: dict[int, list[tuple[RayBatch, Layer, slice]]] = collections.defaultdict(list)
-        for batch, layer in zip(self._batches, plan.layers, strict=True):
-            for step, arcs in batch.arcs_by_interval().items() if batch else ():
-                self._work[step].append((batch, layer, arcs))  # type: ignore[arg-type]
-        self.steps = collections.deque(sorted(self._work))
-        self._rays, self._all_steps = sum(batch.size for batch in self._batches if batch), len(self.steps)
-
-    def advance(self, snapshots: list[dict[Layer, Snapshot]], threads: int) -> int:
-        """Computes its next interval, and returns the progress made as a number of rays."""
-        time, before = self._plan.field.time, self._rays * len(self.steps) // self._all_steps
-        step = self.steps.popleft()
-        jobs = [
-            batch.job(snapshots[0][layer], snapshots[1][layer] if len(snapshots) > 1 else None, arcs)
-            for batch, layer, arcs in self._work.pop(step)
-        ]
-        # The outer edges are open, so that rounding cannot cut anything off the first and the last ray.
-        begin = time[step] if step > 0 else -math.inf
-        end = time[step + 1] if step + 2 < time.size else math.inf
-        core.accumulate(jobs, begin, end, threads)
-        return before - self._rays * len(self.steps) // self._all_steps
-
-    def records(self, threads: int) -> list[Records]:
-        return [
-            batch.records(self._plan.subgrid, threads) if batch else np.empty(0, measurement.record)
-            for batch, measurement in zip(self._batches, self._plan.measurements, strict=True)
-        ]
-
-
 def _compute_chunks(
     plan: Plan, numbers: Iterable[int], threads: int, report: Callable[[int], Any]
 ) -> Finished:
     """Neighbouring chunks overlap in time. They advance together, so that no snapshot is read twice."""
-    waiting = (_Chunk(plan, number) for number in numbers)
-    active = list(itertools.islice(waiting, 1))
-    cache = _SnapshotCache(plan, threads)
+    chunks = Chunks(plan, numbers)
+    active, cache = chunks.active, _SnapshotCache(plan, chunks, threads)
     while active:
         chunk = min(active, key=lambda chunk: chunk.steps[0] if chunk.steps else -1)
         # Chunks begin in order, so one that has not begun is enough to know what comes next.
         if chunk is active[-1]:
-            active += itertools.islice(waiting, 1)
+            chunks.begin_next()
         if chunk.steps:
             step = chunk.steps[0]
             coming = [each.steps[i] for each in active for i in range(min(len(each.steps), 2))]

@@ -162,7 +162,7 @@ class FieldFlow(Flow):
         layer = Layer(-math.inf, math.inf)
         snapshots = Snapshots(field, [layer])
         make = core.field_flow32 if self.dtype == np.float32 else core.field_flow64
-        self.native = make(lambda step: snapshots.build(step, threads)[layer], self.times, cell, tolerance)
+        self.native = make(lambda step: snapshots.whole(step, threads)[layer], self.times, cell, tolerance)
 
     def dates(self, name: str, values: Any) -> Any:
         return datetimes(name, values, self.origin)

@@ -138,14 +138,14 @@ class FlowMap {
  public:
   FlowMap(const SplineGrid& seeds, const Particles& starts, const Particles& ends, const Execution& execution)
       : height_(seeds.axes[2].node(0)) {
-    const auto grid = std::make_shared<SplineGrid>(seeds);
     const auto& [x, y, z] = seeds.axes;
     std::vector<T> shift(starts[0].size());
     for (int a = 0; a < 3 && !starts[a].empty(); ++a) {
       for (std::size_t p = 0; p < shift.size(); ++p) shift[p] = T(ends[a][p] - starts[a][p]);
       const bool flat = starts[2].empty();
-      shifts_.emplace_back(grid, View<const T, 3>::dense(shift.data(), {z.size(), y.size(), x.size()}),
-                           flat ? height_ : -HUGE_VAL, flat ? height_ : HUGE_VAL, execution);
+      shifts_.push_back(
+          Spline<T>::whole(seeds, View<const T, 3>::dense(shift.data(), {z.size(), y.size(), x.size()}),
+                           flat ? height_ : -HUGE_VAL, flat ? height_ : HUGE_VAL, execution));
     }
   }
 
@@ -159,8 +159,8 @@ class FlowMap {
       const Index begin = task * kChunk, count = std::min(kChunk, total - begin);
       T shift[3][kChunk];
       for (int a = 0; a < dimensions; ++a) {
-        shifts_[a].sample(count, &cloud[0][begin], &cloud[1][begin],
-                          dimensions == 3 ? &cloud[2][begin] : level.data(), shift[a]);
+        shifts_[a]->sample(count, &cloud[0][begin], &cloud[1][begin],
+                           dimensions == 3 ? &cloud[2][begin] : level.data(), shift[a]);
       }
       for (Index p = 0; p < count; ++p) {
         if (std::isnan(shift[0][p])) left[task].push_back(begin + p);
@@ -176,7 +176,7 @@ class FlowMap {
 
  private:
   double height_;
-  std::vector<Spline<T>> shifts_;
+  std::vector<std::shared_ptr<Spline<T>>> shifts_;
 };
 
 template <class T>

@@ -155,7 +155,8 @@ void PlaneFlow<T>::fit(Fitted& fitted, std::vector<T>& scratch) const {
     if (fitted.has_gaps) {
       std::vector<T> dense(nx * ny);
       for (Index j = 0; j < ny; ++j) std::copy_n(node0 + j * row, nx, &dense[j * nx]);
-      gaps = fill_gaps(View<T, 3>::dense(dense.data(), {1, ny, nx}), grid_);
+      gaps = fill_gaps(View<T, 3>::dense(dense.data(), {1, ny, nx}),
+                       {false, grid_.axes[1].periodic(), grid_.axes[0].periodic()});
       for (Index j = 0; j < ny; ++j) std::copy_n(&dense[j * nx], nx, node0 + j * row);
     }
     if (options_.cubic) {

@@ -4,7 +4,7 @@
 // Within a step a particle is a whole cell plus a small offset, which float32 holds to 1e-7 of a cell
 // however large the plane is.
 
-#include "spline/fit_kernel.hpp"
+#include "spline/line_kernel.hpp"
 
 constexpr Index kParticleBlock = 128;
 
