@@ -23,8 +23,9 @@ docs: $(VENV)/.extra-docs
 validate: build
 	$(ONE_THREAD) $(BIN)/python -m validation $(ARGS)
 
+# The large run writes many gigabytes, so it runs only if ARGS names it.
 bench: build $(VENV)/.extra-test $(VENV)/.extra-bench $(VENV)/.peers
-	$(ONE_THREAD) $(BIN)/python -m pytest benchmarks $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -o testpaths=benchmarks --ignore benchmarks/test_large_run.py $(ARGS)
 
 lint: lint-python lint-cpp
 

@@ -1,4 +1,4 @@
-"""The field that the spline and simulation benchmarks share: 512 × 512 × 32 cells of 10 m."""
+"""The field that the benchmarks of the spline and the convolution share: 512 × 512 × 32 cells of 10 m."""
 
 import functools
 

@@ -12,7 +12,9 @@ from collections.abc import Callable
 import numpy as np
 
 import lidarcore as lc
-from benchmarks import test_flow, test_simulation, test_turbulence, test_wavelet
+from benchmarks import test_flow, test_turbulence, test_wavelet
+from benchmarks.campaigns import MARGIN, SINGLES
+from benchmarks.cubes import CELL, in_memory
 from benchmarks.fields import SPACING, X, Y, Z, component, fan
 from tests.lidar_files import hpl, velocities
 
@@ -40,18 +42,18 @@ def sampling(times, _):
     return Work(functools.partial(spline, *points), points.nbytes + 4 * count, TRICUBIC * count)
 
 
-def virtual_lidars(elevation, times, _):
-    seconds, pairs = times * 6, test_simulation.make_pairs(elevation)
-    for step in (0, 1):
-        test_simulation.snapshot(step)  # made once, and not by the first run
-
-    def run(threads):
-        return lc.simulate_many(test_simulation.make_field(seconds=seconds), pairs, threads)
-
-    components, levels = (3, Z.size) if elevation else (2, 22)
-    cells = (seconds + 1) * components * levels * Y.size * X.size
-    samples = 2 * seconds * test_simulation.RATE * test_simulation.INSTANTS * 583 * 2 * components
-    return Work(run, 4 * cells, SOLVE * cells + (TRICUBIC if elevation else BICUBIC) * samples)
+def sweep(name, times, _):
+    """From memory. It must fit the grid points that the beams reach, with their margin."""
+    single, seconds = SINGLES[name], 12
+    run = functools.partial(lc.simulate_many, in_memory(times * seconds), single.pairs(times * seconds))
+    components = 3 if single.elevation else 2
+    typical = np.count_nonzero(single.points_needed(seconds, 0, seconds // 2, MARGIN))
+    cells = times * seconds * components * typical
+    instants = times * seconds * single.lidar.rate * single.instants
+    samples = 2 * components * instants * single.distances(CELL).size
+    if single.elevation:
+        return Work(run, 4 * cells, 3 * SOLVE * cells + TRICUBIC * samples)
+    return Work(run, 4 * cells, 2 * cells + BICUBIC * samples)
 
 
 def convolution(times, _):
@@ -68,7 +70,7 @@ def filtered_structure(times, _):
 
 
 def turbulence_fit(along, times, _):
-    day, _ = test_turbulence.day(along)
+    day, _ = test_turbulence.day(along, ordinary=False)
     velocity = np.tile(day.radial_velocity.values, (times, 1))
     geometry = {"range": day.range.values, "azimuth": 0, "elevation": 0, "weighting": test_turbulence.PULSE}
     rays = lc.make_rays(velocity, time=np.arange(len(velocity)) + 0.5, **geometry)
@@ -77,12 +79,12 @@ def turbulence_fit(along, times, _):
     return Work(run, velocity.nbytes, 2.5 * math.log2(length) * velocity.size)  # a real transform
 
 
-def wavelet_transform(wavelet, case, times, _):
+def morlet(case, times, _):
     (rows, length), scales = test_wavelet.CASES[case]
     shape = (rows * times, length) if rows > 1 else (1, length * times)
     signal = np.random.default_rng(0).standard_normal(shape, np.float32)
-    numbers = signal.size * scales.size * (2 if wavelet == "morlet" else 1)
-    run = functools.partial(lc.structures.cwt, signal, scales, wavelet)
+    numbers = 2 * signal.size * scales.size
+    run = functools.partial(lc.structures.cwt, signal, scales, "morlet")
     return Work(run, signal.nbytes + 4 * numbers, 2.5 * math.log2(512) * numbers)
 
 
@@ -104,20 +106,16 @@ def halo(times, folder):
     return Work(functools.partial(lc.open_lidar, path), size + 3 * 4 * velocity.size, 0)
 
 
-# Each name is the start of its races' names.
+# Each name is that of its races, if it has any.
 KERNELS = {
     "Spline set-up": set_up,
     "Sampling along beams": sampling,
-    **{f"Virtual lidars at {angle}° elevation": functools.partial(virtual_lidars, angle) for angle in (0, 1)},
+    **{f"{name}, from memory": functools.partial(sweep, name) for name in ("Level sweep", "Slanted sweep")},
     "Weighting convolution": convolution,
     "G, a million arguments": filtered_structure,
-    "turbulence fit, a day, lags along the beam": functools.partial(turbulence_fit, "beam"),
-    "turbulence fit, a day, lags in time": functools.partial(turbulence_fit, "time"),
-    **{
-        f"{name}, {case}": functools.partial(wavelet_transform, name.lower(), case)
-        for name in ("MHAT", "Morlet")
-        for case in test_wavelet.CASES
-    },
+    "Turbulence fit along the beam, an ideal day": functools.partial(turbulence_fit, "beam"),
+    "Turbulence fit in time, an ideal day": functools.partial(turbulence_fit, "time"),
+    **{f"Morlet, {case}": functools.partial(morlet, case) for case in test_wavelet.CASES},
     "FTLE, eddies, float32": ftle,
-    "Halo": halo,
+    "Halo, 1000 rays of 320 gates": halo,
 }

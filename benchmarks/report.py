@@ -1,11 +1,13 @@
 """What the benchmarks found, as Markdown tables that also read well in a terminal."""
 
 import dataclasses
+import math
 import platform
 import re
 from pathlib import Path
 
 import lidarcore as lc
+from benchmarks.timing import CAN_PIN
 from lidarcore import _core
 
 
@@ -27,15 +29,31 @@ class Race:
     def cells(self):
         if self.theirs is None:
             return [self.work, self.peer, figure(1e3 * self.ours), "missing", "", "", "", ""]
-        verdict = self.target and f"{self.target:g} {'met' if self.ratio >= self.target else 'MISSED'}"
+        target = verdict(self.target, self.ratio >= (self.target or 0))
         errors = [f"{error:.1e}" for error in self.errors] if self.errors else ["", ""]
         numbers = map(figure, (1e3 * self.ours, 1e3 * self.theirs, self.ratio))
-        return [self.work, self.peer, *numbers, verdict or "", *errors]
+        return [self.work, self.peer, *numbers, target, *errors]
+
+
+@dataclasses.dataclass
+class Figure:
+    """A measurement that has no peer."""
+
+    name: str
+    value: float
+    most: float | None
+    detail: str
+
+    HEAD = ("Measurement", "Value", "At most", "From")
+
+    def cells(self):
+        value = str(self.value) if isinstance(self.value, int) else figure(self.value)
+        return [self.name, value, verdict(self.most, self.value <= (self.most or 0)), self.detail]
 
 
 @dataclasses.dataclass
 class Limits:
-    work: str  # as its races begin
+    work: str  # as in its races
     seconds: float
     shares: dict[str, float]  # of each limit
     gains: dict[str, float]  # of each instruction set
@@ -53,7 +71,7 @@ class Limits:
     )
 
     def cells(self):
-        races = [r for r in RACES if r.work.startswith(self.work) and r.theirs and "threads" not in r.work]
+        races = [r for r in RACES if r.work == self.work and r.theirs]
         limit = max(self.shares, key=self.shares.get)
         return [
             self.work,
@@ -66,7 +84,34 @@ class Limits:
         ]
 
 
-RACES, LIMITS, PEAKS = [], [], []
+RACES, FIGURES, LIMITS, PEAKS = [], [], [], []
+
+# The short table of docs/performance.md has these races, each against its fastest peer.
+JOBS = (
+    "Profiler",
+    "Level sweep",
+    "Slanted sweep",
+    "100 profilers",
+    "Sampling along beams",
+    "Turbulence fit along the beam, an ordinary day",
+    "Turbulence fit in time, an ordinary day",
+    "VAD, a day at 1 Hz and 100 gates",
+    "Dual-Doppler retrieval, 30 min",
+    "FTLE, eddies, float32",
+    "Morlet, 512 rows of 512",
+    "Gust search, a year at 1 Hz",
+    "Halo, 3000 rays of 320 gates",
+)
+
+
+def record(name, value, most=None, detail=""):
+    FIGURES.append(Figure(name, value, most, detail))
+
+
+def verdict(target, met):
+    if target is None:
+        return ""
+    return f"{float(f'{target:.3g}'):g} {'met' if met else 'MISSED'}"
 
 
 def figure(number):
@@ -84,9 +129,20 @@ def machine():
     name = info.exists() and re.search(r"model name\s*: (.+)", info.read_text())
     processor = f"{name[1] if name else platform.machine()}, {_core.available_threads()} processors"
     software = f"lidarcore {lc.__version__}, Python {platform.python_version()}"
-    return ". ".join([f"{processor}, {_core.active_isa()}", software, *PEAKS]) + "."
+    notes = PEAKS if CAN_PIN else [*PEAKS, "This system cannot hold a process to one processor"]
+    return ". ".join([f"{processor}, {_core.active_isa()}", software, *notes]) + "."
+
+
+def short_table():
+    rows = []
+    for job in JOBS:
+        if races := [race for race in RACES if race.work == job]:
+            rows.append(min(races, key=lambda race: race.theirs or math.inf).cells()[:6])
+    return rows and table(("Job", *Race.HEAD[1:6]), rows)
 
 
 def markdown():
-    tables = [table(rows[0].HEAD, [row.cells() for row in rows]) for rows in (RACES, LIMITS) if rows]
+    tables = [table(rows[0].HEAD, [row.cells() for row in rows]) for rows in (RACES, FIGURES, LIMITS) if rows]
+    if short := short_table():
+        tables += ["The jobs that users run, for docs/performance.md:", short]
     return "\n\n".join([machine(), *tables]) + "\n"

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -8,11 +10,12 @@ from tests.structures.planes import plane_of, smooth_noise
 
 @pytest.fixture(scope="module")
 def plane():
-    """Streaks with small eddies on them."""
+    """Streaks with small eddies on them. As in a lidar's plane, a corner and 1 % of the cells are missing."""
     shape = (32, 512, 512)
-    return plane_of(
-        (8 + smooth_noise(shape, (0, 2, 8)) + 0.3 * smooth_noise(shape, (0, 1, 1))).astype(np.float32)
-    )
+    wind = (8 + smooth_noise(shape, (0, 2, 8)) + 0.3 * smooth_noise(shape, (0, 1, 1))).astype(np.float32)
+    wind[:, np.hypot(*np.ogrid[:512, :512]) > 600] = np.nan
+    wind[np.random.default_rng(1).random(shape) < 0.01] = np.nan
+    return plane_of(wind)
 
 
 def test_against_scipy(race, plane):
@@ -37,8 +40,5 @@ def test_against_scipy(race, plane):
     assert ours == 0
 
 
-def test_on_two_threads(race, plane):
-    def on(threads):
-        return lambda: clusters(plane, "u", angle=0, threads=threads)
-
-    race("Clusters, two threads", on(2), {"one thread": on(1)}, target=1.8, turns=20)
+def test_on_two_threads(two_threads, plane):
+    two_threads("Clusters", functools.partial(clusters, plane, "u", angle=0), turns=20)

@@ -1,5 +1,7 @@
 """The planar retrieval of Stawiarski (2014): 2 lidars, 110 gates, 10 Hz, 30 minutes."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -7,19 +9,23 @@ import lidarcore as lc
 from tests.reference.plane import retrieve_plane
 
 SPACING, SWEEP, SECONDS = 66.0, 13.1, 1800
-WIND = (5.0, 1.0)
+WINDS = np.random.default_rng(0).normal((5, 1), 1, (138, 2)).T  # u and v in each sweep
 NODES = SPACING * np.arange(76)
 
 
 @pytest.fixture(scope="module")
 def rays():
+    """The wind changes from sweep to sweep. Gaps grow from none at the lidar to a tenth at the last gate."""
+    random = np.random.default_rng(1)
     time = (np.arange(10 * SECONDS) + 0.5) / 10
     ranges = lc.planning.gate_layout(SPACING, 350, 5520, 110).ranges
     result = []
     for position, first in (((2500, 0, 10), 315), ((5000, 2500, 10), 225)):
         azimuth = first + 90 * (1 - np.abs(time / SWEEP % 2 - 1))
-        radial = WIND[0] * np.sin(np.radians(azimuth)) + WIND[1] * np.cos(np.radians(azimuth))
+        u, v = WINDS[:, (time / SWEEP).astype(int)]
+        radial = u * np.sin(np.radians(azimuth)) + v * np.cos(np.radians(azimuth))
         velocity = np.tile(radial[:, None], ranges.size).astype(np.float32)
+        velocity[random.random(velocity.shape) < np.linspace(0, 0.1, ranges.size)] = np.nan
         result.append(
             lc.make_rays(velocity, time=time, range=ranges, azimuth=azimuth, elevation=0, position=position)
         )
@@ -50,16 +56,10 @@ def test_the_thesis_case(race, rays):
         lambda: ours(rays),
         {"NumPy version": lambda: with_numpy(rays)},
         target=10,
-        error=lambda plane: np.nanmax(np.abs(np.asarray(plane["u"]) - WIND[0])),
+        error=lambda plane: np.nanmax(np.abs(np.asarray(plane["u"]).T - WINDS[0, : len(plane["u"])])),
     )
     assert max(error, errors["NumPy version"]) < 1e-5  # the rays' own rounding
 
 
-def test_two_threads(race, rays):
-    race(
-        "Dual-Doppler retrieval, two threads",
-        lambda: ours(rays, 2),
-        {"one thread": lambda: ours(rays)},
-        target=1.8,
-        turns=9,
-    )
+def test_two_threads(two_threads, rays):
+    two_threads("Dual-Doppler retrieval", functools.partial(ours, rays))

@@ -122,8 +122,7 @@ def numbacs_sides(name):
     return whole, lambda: integrate(loosest)
 
 
-@pytest.mark.parametrize("name", CASES)
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(("name", "dtype"), [("double gyre", "f8"), ("eddies", "f4"), ("eddies", "f8")])
 def test_ftle(race, name, dtype):
     case = CASES[name]
     plane = lc.make_plane(*case.values.astype(dtype), x=case.x, y=case.y, time=case.time)

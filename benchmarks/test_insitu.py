@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lidarcore as lc
+from benchmarks import report
 from lidarcore import insitu
 
 SPACING, STEPS, DT = 10.0, 40, 0.5
@@ -33,25 +34,23 @@ def best_of_each(steppers):
     return np.min([[run() for run in steppers] for _ in range(5)], axis=0)
 
 
-def test_cost_does_not_follow_the_grid(benchmark, capsys):
-    shapes = [(64, 64, 32), (256, 256, 64), (1024, 512, 128)]
+def record(name, larger, smaller, most):
+    report.record(name, larger / smaller, most, f"{1e3 * larger:.3f} and {1e3 * smaller:.3f} ms")
+
+
+def test_cost_does_not_follow_the_grid():
+    shapes = [(64, 64, 32), (1024, 512, 128)]
     steppers = [stepper(shape, 50) for shape in shapes]
-    benchmark.pedantic(steppers[-1], rounds=2)
     seconds = best_of_each(steppers)
-    with capsys.disabled():
-        for shape, each in zip(shapes, seconds, strict=True):
-            print(f"\n50 gates in {shape}: {1e3 * each:.3f} ms a step", end="")
-    assert seconds[-1] < 2 * seconds[0]  # in 512 times the cells
+    record("In-situ step in 512 times the cells: time over that in the fewest", seconds[-1], seconds[0], 2)
+    assert seconds[-1] < 2 * seconds[0]
 
 
-def test_cost_follows_the_samples(benchmark, capsys):
-    counts = [25, 100, 400]
+def test_cost_follows_the_samples():
+    counts = [100, 400]
     # A stare has one instant to a step, so its samples are in proportion to its length. The grid fits
     # the cache, since otherwise the longest beam alone would wait for memory.
     steppers = [stepper((60, 60, 30), gates, lc.scans.stare(30, 0.5)) for gates in counts]
-    benchmark.pedantic(steppers[-1], rounds=2)
     seconds = best_of_each(steppers)
-    with capsys.disabled():
-        for gates, each in zip(counts, seconds, strict=True):
-            print(f"\n{gates} gates in (60, 60, 30): {1e3 * each:.3f} ms a step", end="")
-    assert seconds[2] / seconds[1] == pytest.approx(4, rel=0.4)
+    record("In-situ step with 4 times the gates: time over that with the fewer", seconds[1], seconds[0], 5.6)
+    assert seconds[1] / seconds[0] == pytest.approx(4, rel=0.4)

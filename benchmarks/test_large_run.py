@@ -1,46 +1,55 @@
 """Simulations from files far larger than the memory they may use, and what follows for a cluster.
 
 LIDARCORE_BENCH_GIB sets the size of the files, 8 unless given. They go to pytest's --basetemp. Each figure
-comes from a process of its own, which computes on all processors but one and reads on that one.
+comes from a process of its own. Streaming computes on all processors but one, and reads on that one.
 """
 
-import concurrent.futures
+import ctypes
 import math
-import multiprocessing
+import mmap
 import os
-import re
 import shutil
 import time
-from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 import pytest
 
 import lidarcore as lc
-from benchmarks.fields import component
-from benchmarks.test_simulation import LIDARS, RANGES, RATE, SPEED
-from lidarcore import _core
-from lidarcore.fields._snapshots import Snapshots
-from lidarcore.simulation import _plan, simulate_to_files
+from benchmarks import report
+from benchmarks.cubes import COLUMNS, LEVELS, define, eddies, in_memory
+from benchmarks.resources import (
+    PAGE,
+    added_memory,
+    bytes_from_disk,
+    drop_from_cache,
+    in_new_process,
+    needs_linux,
+    peak_memory,
+)
+from benchmarks.timing import PROCESSORS, pinned
+from lidarcore.simulation import simulate_to_files
+
+pytestmark = needs_linux
 
 GIB = float(os.environ.get("LIDARCORE_BENCH_GIB", 8))
-SHAPE = {"z": 32, "y": 500, "x": 500}
-STEP_BYTES = 3 * 4 * math.prod(SHAPE.values())
+STEP_BYTES = 3 * 4 * LEVELS * COLUMNS**2
 STEPS = 10 * math.ceil(GIB * 2**30 / STEP_BYTES / 10)  # intervals of one second
 STEPS_IN_A_FILE = 10
-THREADS = max(_core.available_threads() - 1, 1)
+THREADS = max(len(PROCESSORS) - 1, 1)
+RANGES, RATE, SPEED = np.linspace(383, 5837, 110), 10, 6.9  # Stawiarski (2014), Table B.1
 
 
-def lidars(case, seconds, elevation=0):
-    """Those of Stawiarski (2014), Table B.1, or sixteen VADs up to 260 m."""
+def lidars(case, seconds):
+    """Those of Stawiarski (2014), or sixteen VADs up to 260 m."""
     if case == "two lidars":
         return [
             (
-                lc.Lidar((x, y, 10), lc.Pulsed(pulse, 66.0), RANGES, RATE),
-                lc.scans.ppi((first, first + 90), elevation, SPEED, seconds),
+                lc.Lidar(position, lc.Pulsed(pulse, 66.0), RANGES, RATE),
+                lc.scans.ppi((first, first + 90), 0, SPEED, seconds),
             )
-            for (x, y, _), pulse, first in LIDARS
+            for position, pulse, first in (((2500, 0, 10), 300e-9, 315), ((5000, 2500, 10), 370e-9, 225))
         ]
     places = 625 + 1250 * np.arange(4)
     scan = lc.scans.vad(60, speed=30, duration=seconds)
@@ -48,40 +57,24 @@ def lidars(case, seconds, elevation=0):
     return [(lc.Lidar((x, y, 0), pulse, ranges, RATE), scan) for x in places for y in places]
 
 
+def room(factory, size):
+    folder = factory.mktemp("large")
+    if shutil.disk_usage(folder).free < 1.1 * size:
+        pytest.skip(f"{folder} has no room for {size / 2**30:.1f} GiB; give another with --basetemp")
+    return folder
+
+
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("large")
-    if shutil.disk_usage(folder).free < 1.1 * (STEPS + 1) * STEP_BYTES:
-        pytest.skip(f"{folder} has no room for {GIB:g} GiB; give another with --basetemp")
+    folder, field = room(tmp_path_factory, (STEPS + 1) * STEP_BYTES), in_memory(STEPS)
     for first in range(0, STEPS + 1, STEPS_IN_A_FILE):
-        steps = np.arange(first, min(first + STEPS_IN_A_FILE, STEPS + 1))
+        steps = range(first, min(first + STEPS_IN_A_FILE, STEPS + 1))
         with netCDF4.Dataset(folder / f"les_{first:05}.nc", "w") as file:
-            file.set_fill_off()
-            axes = {"time": steps} | {name: 10 * (np.arange(size) + 0.5) for name, size in SHAPE.items()}
-            for name, nodes in axes.items():
-                file.createDimension(name, nodes.size)
-                file.createVariable(name, "f8", name)[:] = nodes
-            for c, name in enumerate("uvw"):
-                variable = file.createVariable(name, "f4", tuple(axes))
+            for variable in define(file, field.grids[0].shape, steps):
                 for step in steps:
-                    variable[step - first] = component((step + c) % 4)[:, :500, :500]
+                    variable[step - first] = field.read(variable.name, step)
     yield folder
     shutil.rmtree(folder)
-
-
-def les(folder):
-    return lc.open_field(folder / "les_*.nc", periodic="xy")
-
-
-def calm():
-    return lc.Field.from_arrays(*np.zeros((3, 1, 1, 1), "f4"), x=[0], y=[0], z=[0], periodic="xyz")
-
-
-def out_of_the_cache(field):
-    for path in field.files:
-        with path.open("rb") as file:
-            os.fsync(file.fileno())
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def seconds_of(call):
@@ -90,83 +83,70 @@ def seconds_of(call):
     return time.perf_counter() - start
 
 
-def snapshots_for(field, pairs):
-    return Snapshots(field, set(_plan.Plan(field, pairs, None, None, None, None).layers))
+def cached_spans(path):
+    """The first and the last byte, exclusive, of each stretch of the file that is in the page cache."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as mapped:
+        address, size = np.frombuffer(mapped, np.uint8).ctypes.data, len(mapped)
+        cached = np.zeros(-(-size // PAGE), np.uint8)
+        mincore = ctypes.CDLL(None, use_errno=True).mincore
+        if mincore(ctypes.c_void_p(address), ctypes.c_size_t(size), ctypes.c_void_p(cached.ctypes.data)):
+            raise OSError(ctypes.get_errno(), "mincore failed", str(path))
+    edges = np.flatnonzero(np.diff((cached & 1).view(bool), prepend=False, append=False))
+    return np.minimum(PAGE * edges, size).reshape(-1, 2).tolist()
 
 
-def in_memory(field):
-    """The same field: the files repeat four arrays."""
-    arrays = [field.read("u", step) for step in range(4)]
-    read = lambda c, step, levels: arrays[(step + c) % 4][levels]  # noqa: E731
-    return lc.Field(field.grids, read, time=field.time, periodic="xy")
+def pieces(spans, most=2**22):
+    return [(at, min(most, stop - at)) for start, stop in spans for at in range(start, stop, most)]
 
 
-def reading(folder, case):
-    """The seconds, and the bytes."""
-    field = les(folder)
-    snapshots, sizes = snapshots_for(field, lidars(case, STEPS)), []
-    out_of_the_cache(field)
-    seconds = seconds_of(
-        lambda: sizes.extend(part.nbytes for s in range(STEPS + 1) for part in snapshots.read(s))
-    )
-    return seconds, sum(sizes)
+def read_again(paths):
+    """The seconds that the disk takes for the pages which the last run left in the cache."""
+    wanted, buffer = {path: pieces(cached_spans(path)) for path in paths}, memoryview(bytearray(2**22))
+    drop_from_cache(paths)
+    start = time.perf_counter()
+    for path, own in wanted.items():
+        with path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+            for at, size in own:
+                os.preadv(file.fileno(), [buffer[:size]], at)
+    return time.perf_counter() - start
 
 
-def computing(folder, case):
-    field, results = in_memory(les(folder)), []
+def calm():
+    return lc.Field.from_arrays(*np.zeros((3, 1, 1, 1), "f4"), x=[0], y=[0], z=[0], periodic="xyz")
+
+
+def warmed_up(function, folder, *arguments):
+    """Modules that are loaded on first use would count for more than a short run's work."""
+    pairs = [(lc.Lidar((0, 0, 0), lc.Point(), [1]), lc.scans.stare(0, 0))]
+    simulate_to_files(calm(), pairs, [folder / "rays.nc"])
+    return function(folder, *arguments)
+
+
+def apart(*arguments):
+    return in_new_process(warmed_up, *arguments)
+
+
+def computing(_, case):
+    field, results = in_memory(STEPS), []
     seconds = seconds_of(lambda: results.extend(lc.simulate_many(field, lidars(case, STEPS), THREADS)))
     return seconds, results[-1]["radial_velocity"].values
 
 
 def streaming(folder, case, steps):
-    """The seconds, the peak of resident memory in bytes, and the last lidar's velocities."""
-    field, pairs = les(folder), lidars(case, steps)
+    """The seconds, the bytes read, the peak of resident memory, and the last lidar's velocities."""
+    field, pairs = lc.open_field(folder / "les_*.nc", periodic="xy"), lidars(case, steps)
     paths = [folder / f"rays_{number}.nc" for number in range(len(pairs))]
-    out_of_the_cache(field)
+    drop_from_cache(field.files)
+    before = bytes_from_disk()
     seconds = seconds_of(lambda: simulate_to_files(field, pairs, paths, THREADS))
-    # getrusage would report the peak of the parent.
-    peak = 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
-    return seconds, peak, lc.io.open_rays(paths[-1])["radial_velocity"].values
+    size = bytes_from_disk() - before
+    return seconds, size, peak_memory(), lc.io.open_rays(paths[-1])["radial_velocity"].values
 
 
-def rates(folder):
-    """One thread's seconds to fit a cell, to sample a slanted ray of 110 gates, and to write a value."""
-    field = in_memory(les(folder))
-    snapshots = snapshots_for(field, lidars("VADs", 1))
-    values = snapshots.read(0)
-    fit = min(seconds_of(lambda: snapshots.fit(0, values, 1)) for _ in range(3))
-
-    slanted = lidars("two lidars", 4, elevation=2)
-    few, many = (
-        min(seconds_of(lambda pairs=pairs: lc.simulate_many(field, pairs, 1)) for _ in range(3))
-        for pairs in (slanted, 11 * slanted)
-    )
-    stares = [(lc.Lidar((0, 0, 0), lc.Point(), RANGES, RATE), lc.scans.stare(0, 0, 640))] * 10
-    paths = [folder / f"rays_{number}.nc" for number in range(10)]
-    write = seconds_of(lambda: simulate_to_files(calm(), stares, paths, 1, chunk=32))
-    return (
-        fit / sum(part.size for part in values),
-        (many - few) / (20 * 4 * RATE),
-        write / (64_000 * RANGES.size),
-    )
-
-
-def warmed_up(function, folder, *arguments):
-    """Modules that are loaded on first use would count for more than a short run's work."""
-    simulate_to_files(
-        calm(), [(lc.Lidar((0, 0, 0), lc.Point(), [1]), lc.scans.stare(0, 0))], [folder / "rays.nc"]
-    )
-    return function(folder, *arguments)
-
-
-def apart(*arguments):
-    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(warmed_up, *arguments).result()
-
-
-def table(*rows):
-    lines = [f"| {' | '.join(row)} |" for row in rows]
-    return "\n".join(["", "", lines[0], "|---" * len(rows[0]) + "|", *lines[1:], ""])
+def show(capsys, head, *rows):
+    with capsys.disabled():
+        print(f"\n\n{report.table(head, rows)}\n")
 
 
 def against(value, limit):
@@ -174,64 +154,107 @@ def against(value, limit):
 
 
 @pytest.mark.parametrize("case", ["two lidars", "VADs"])
-def test_streaming(benchmark, capsys, folder, case):
-    read, size = apart(reading, folder, case)
+def test_streaming(capsys, folder, case):
     compute, expected = apart(computing, folder, case)
-    short, short_peak, _ = apart(streaming, folder, case, STEPS // 10)
-    whole, peak, velocity = benchmark.pedantic(apart, (streaming, folder, case, STEPS))
-    with capsys.disabled():
-        print(
-            table(
-                [f"{case}: {STEPS} steps, {(STEPS + 1) * STEP_BYTES / 2**30:.1f} GiB of files", "Measured"],
-                ["Reading alone, from the disk", f"{read:.2f} s for {size / 2**30:.2f} GiB"],
-                [f"Computing from memory, threads={THREADS}", f"{compute:.2f} s"],
-                ["From files to files", f"{whole:.2f} s"],
-                ["That over the larger of the two", against(whole / max(read, compute), 1.5)],
-                ["Peak memory in GiB", against(peak / 2**30, 1)],
-                ["Time over that of a tenth of the steps", against(whole / short, 11)],
-                [
-                    "Peak memory for a tenth, and for all",
-                    f"{short_peak / 2**20:.0f} and {peak / 2**20:.0f} MiB",
-                ],
-            )
-        )
+    short, _, short_peak, _ = apart(streaming, folder, case, STEPS // 10)
+    whole, size, peak, velocity = apart(streaming, folder, case, STEPS)
+    read = read_again(sorted(folder.glob("les_*.nc")))
+    show(
+        capsys,
+        [f"{case}: {STEPS} steps, {(STEPS + 1) * STEP_BYTES / 2**30:.1f} GiB of files", "Measured"],
+        ["Reading the same pages alone, from the disk", f"{read:.2f} s for {size / 2**30:.2f} GiB"],
+        [f"Computing from memory, threads={THREADS}", f"{compute:.2f} s"],
+        ["From files to files", f"{whole:.2f} s"],
+        ["That over the larger of the two", against(whole / max(read, compute), 1.5)],
+        ["Peak memory in GiB", against(peak / 2**30, 1)],
+        ["Time over that of a tenth of the steps", against(whole / short, 11)],
+        ["Peak memory for a tenth, and for all", f"{short_peak / 2**20:.0f} and {peak / 2**20:.0f} MiB"],
+    )
     np.testing.assert_array_equal(velocity, expected)
     assert np.isfinite(velocity).mean() > 0.5
     assert peak < 2**30
 
 
-def test_estimate_for_a_cluster(benchmark, capsys, folder):
-    """2048² × 512 cells, 3600 steps of 1 s, 100 lidars at 10 Hz, 64 nodes that gain 16-fold by threads."""
-    read, size = apart(reading, folder, "VADs")
-    cell, ray, value = benchmark.pedantic(apart, (rates, folder))
-    nodes, gain, steps, rays = 64, 16, 3600, 100 * RATE
-    chunks = math.ceil(steps / _plan.STEPS)
-    snapshots = math.ceil(chunks / nodes) * (_plan.STEPS + 1)  # of the busiest node
-    output = steps * rays * RANGES.size * value
-    columns = []
-    for levels in (64, 512):
-        cells = 3 * 2048**2 * levels
-        times = 4 * cells * read / size, cells * cell / gain, rays * ray / gain
-        total = snapshots * max(times[0], times[1] + times[2]) + output
-        columns.append(
-            [
-                f"{levels} levels",
-                *(f"{seconds:.3g} s" for seconds in (*times, output)),
-                f"{total / 60:.1f} min",
-                f"{nodes * 4 * cells / max(times[0], times[1] + times[2]) / 1e9:.0f} GB/s",
-                "reading" if times[0] > times[1] + times[2] else "computing",
-            ]
-        )
-    labels = [
-        "Estimate",
-        f"Reading a step, at {size / read / 1e9:.2f} GB/s",
-        f"Fitting a step, at {cell * 1e9:.2f} ns a cell and thread",
-        f"Sampling a step, at {ray * 1e6:.0f} µs a ray and thread",
-        f"Writing all rays, at {value * 1e9:.0f} ns a value",
-        f"The whole run, with {snapshots} snapshots on a node",
-        "What the file system must deliver for that",
-        "The limit",
-    ]
-    with capsys.disabled():
-        print(table(*zip(labels, *columns, strict=True)))
-    assert min(cell, ray, value) > 0
+# The estimate rests on one lidar that flies for a few steps through a file of the full size.
+FULL_SHAPE, TRIAL_STEPS = (512, 2048, 2048), 4
+ELEVATIONS = {"Level sweeps": 0, "Sweeps at 5°, to 600 m": 5, "Cones at 55°, to 5 km": 55}
+
+
+def trial(folder, elevation):
+    """On one processor: the seconds, the bytes from the disk, and the memory added. Opening is included."""
+    lidar = lc.Lidar((5000, 5000, 100), lc.Pulsed(370e-9, 66.0), RANGES, RATE)
+    scan = lc.scans.ppi((31, 121), elevation, SPEED, TRIAL_STEPS)  # slantwise across the grid's rows
+    times, before = [], bytes_from_disk()
+
+    def run():
+        rays = lc.simulate(lc.open_field(folder / "full.nc", periodic="xy"), lidar, scan, 1)
+        assert np.isfinite(rays["radial_velocity"]).all()
+
+    with pinned():
+        memory = added_memory(lambda: times.append(seconds_of(run)))
+    return times[0], bytes_from_disk() - before, memory
+
+
+def write_what_is_read(folder, elevation):
+    """The file would take 129 GB. So a first run finds the pages that are read, and only those get data."""
+    path = folder / "full.nc"
+    with netCDF4.Dataset(path, "w") as file:
+        for variable in define(file, FULL_SHAPE, range(TRIAL_STEPS + 1)):
+            variable[-1, -1, -1, -1] = 0  # gives the variable its place in the file
+    with h5py.File(path) as file:
+        places = [(file[name].id.get_offset(), file[name].nbytes) for name in "uvw"]
+    drop_from_cache([path])
+    apart(trial, folder, elevation)
+    spans, values = cached_spans(path), eddies().data.cast("B")
+    with path.open("r+b") as file:
+        for first, size in places:
+            for at, count in pieces((max(start, first), min(stop, first + size)) for start, stop in spans):
+                os.pwrite(file.fileno(), values[(at - first) % 2**24 :][:count], at)
+    drop_from_cache([path])
+
+
+def writing(folder):
+    """The seconds to write a value."""
+    stares = [(lc.Lidar((0, 0, 0), lc.Point(), RANGES, RATE), lc.scans.stare(0, 0, 640))] * 10
+    paths = [folder / f"rays_{number}.nc" for number in range(10)]
+    return seconds_of(lambda: simulate_to_files(calm(), stares, paths, 1, chunk=32)) / (64_000 * RANGES.size)
+
+
+def test_estimate_for_a_cluster(capsys, tmp_path_factory):
+    """3600 steps of 1 s, 100 lidars that share no tiles, and 64 nodes whose threads compute 16 times as fast.
+
+    A node is taken to wait for the disk as long as one thread does here, and not to compute meanwhile.
+    """
+    count, steps, nodes, gain, chunk = 100, 3600, 64, 16, 32
+    busiest = math.ceil(math.ceil(steps / chunk) / nodes) * chunk
+    folder, columns = room(tmp_path_factory, 2**33), []
+    try:
+        value = apart(writing, folder)
+        output = steps * count * RATE * RANGES.size * value
+        for elevation in ELEVATIONS.values():
+            write_what_is_read(folder, elevation)
+            cold, size, _ = apart(trial, folder, elevation)
+            warm, _, memory = min(apart(trial, folder, elevation) for _ in range(3))
+            if size == 0:
+                pytest.skip(f"{folder} is not on a disk; give another folder with --basetemp")
+            wait, compute, size = max(cold - warm, 0) / TRIAL_STEPS, warm / TRIAL_STEPS, size / TRIAL_STEPS
+            step = count * (wait + compute / gain)
+            minutes, whole = (busiest * step + output) / 60, 12 * math.prod(FULL_SHAPE) / 1e9
+            columns.append(
+                {
+                    "Measured: read for a lidar and step": f"{size / 1e6:.3g} MB",
+                    "Measured: waiting for the disk": f"{1e3 * wait:.3g} ms",
+                    "Measured: computing on one thread": f"{1e3 * compute:.3g} ms",
+                    "Measured: memory for a lidar": f"{memory / 1e6:.0f} MB",
+                    f"Read for a step of {whole:.1f} GB": f"{count * size / 1e9:.3g} GB",
+                    "Read in all": f"{steps * count * size / 1e12:.3g} TB",
+                    "A step on a node": f"{step:.3g} s",
+                    f"Writing all rays, at {1e9 * value:.0f} ns a value": f"{output:.0f} s",
+                    f"The whole run, with {busiest} steps on a node": f"{minutes:.1f} min",
+                    "What the file system must deliver": f"{nodes * count * size / step / 1e9:.0f} GB/s",
+                    "The larger part of a step": "reading" if wait > compute / gain else "computing",
+                }
+            )
+    finally:
+        shutil.rmtree(folder)
+    show(capsys, ["Estimate", *ELEVATIONS], *([row, *(own[row] for own in columns)] for row in columns[0]))

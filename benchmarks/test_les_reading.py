@@ -31,12 +31,19 @@ def test_reading_levels(race, tmp_path, kind):
     def last(read):
         return lambda: [read(step)[-1, -1, -1] for step in range(STEPS)]
 
-    with netCDF4.Dataset(path) as file, xr.open_dataset(path, cache=False) as opened:
-        peers = {
-            "netCDF4": last(lambda step: file["v"][step, LEVELS].filled(np.nan)),
-            "xarray": last(lambda step: opened["w"][step, LEVELS].values),
-        }
+    def with_netcdf4(step):
+        """Without masked arrays, which are slow."""
+        stored = variable[step, LEVELS]
+        values = stored * encoding["scale_factor"] if "scale_factor" in encoding else stored
+        values[stored == encoding["_FillValue"]] = np.nan
+        return values
+
+    with netCDF4.Dataset(path) as file:
+        variable = file["v"]
+        variable.set_auto_maskandscale(False)
+        if format == "NETCDF4":
+            variable.set_var_chunk_cache(0)  # HDF5 then reads only the wanted part of a chunk
         ours = last(lambda step: field.read("u", step, LEVELS))
-        assert ours() == pytest.approx(peers["netCDF4"]())
-        race(f"Reading 24 levels, {kind}", ours, peers)
+        assert ours() == pytest.approx(last(with_netcdf4)())
+        race(f"Reading 24 levels, {kind}", ours, {"netCDF4": last(with_netcdf4)})
     path.unlink()

@@ -1,14 +1,22 @@
-"""How near each kernel comes to the machine's limits, what wider vectors give it, and how it grows."""
+"""How near each kernel comes to the machine's limits, what wider vectors give it, and how it grows.
 
-import concurrent.futures
+Share of the limit
+    The least time that the machine allows, over the time taken. That is the larger of two: the traffic of
+    kernels.py at the bandwidth of NumPy's copy or in-place addition, and its arithmetic at the peak of a loop
+    of multiply-adds on registers. The counts leave out addresses, shuffles and Python, so none reaches 100 %.
+Over baseline
+    The gain of each instruction set over 16-byte vectors. On ARM the baseline is NEON already.
+Time at 10×
+    With ten times the work. Above 10, the smaller case fitted a cache or the memory kept from the last call.
+MiB, and at 10×
+    The resident memory that one call adds at its peak, result included, in a new process.
+"""
+
 import ctypes
 import functools
-import multiprocessing
 import os
-import re
 import shlex
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +24,7 @@ import pytest
 
 from benchmarks import report
 from benchmarks.kernels import KERNELS
+from benchmarks.resources import added_memory, in_new_process
 from benchmarks.timing import best_times
 from lidarcore import _core
 
@@ -48,22 +57,6 @@ def peaks(tmp_path_factory):
     return bandwidth, arithmetic
 
 
-def status(name):
-    return 1024 * int(re.search(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[1])
-
-
-def added_memory(call):
-    """The peak of resident memory during the call, over that before it. None where Linux does not tell."""
-    if sys.platform != "linux":
-        return None
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
-    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    before = status("VmRSS")
-    call()
-    return status("VmHWM") - before
-
-
 def measure(name, times, isas, folder):
     work = KERNELS[name](times, folder)
 
@@ -76,20 +69,12 @@ def measure(name, times, isas, folder):
     return seconds, memory, work.traffic, work.operations
 
 
-def apart(*arguments):
-    """In a new process, which has no freed memory to reuse."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["benchmarks.kernels"])
-    with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
-        return pool.submit(measure, *arguments).result()
-
-
 @pytest.mark.parametrize("name", KERNELS)
 def test_limits(name, peaks, tmp_path):
     isas = _core.supported_isas()
     isas = isas[: isas.index(active := _core.active_isa()) + 1]
-    seconds, memory, traffic, operations = apart(name, 1, isas, tmp_path)
-    longer, more_memory, *_ = apart(name, 10, [active], tmp_path)
+    seconds, memory, traffic, operations = in_new_process(measure, name, 1, isas, tmp_path)
+    longer, more_memory, *_ = in_new_process(measure, name, 10, [active], tmp_path)
     best = seconds[active]
     shares = {"bandwidth": traffic / peaks[0] / best, "FMA peak": operations / peaks[1] / best}
     gains = {isa: seconds["baseline"] / seconds[isa] for isa in isas[1:]}

@@ -1,10 +1,12 @@
 import functools
+import timeit
 
 import numpy as np
 import pytest
 from scipy import ndimage, signal
 
 import lidarcore as lc
+from benchmarks.box_script import spline_matrix
 from benchmarks.fields import SPACING, X, Y, Z, component, fan
 from benchmarks.peers import peer
 from tests.reference.spline import interpolate
@@ -80,8 +82,25 @@ def interpolation_py(indices):
     return sample
 
 
+def fastest_map_coordinates(indices, expected):
+    """It is given the same spline, padded so that no point meets an edge, in its fastest mode and type."""
+    coefficients = np.tensordot(spline_matrix(Z.size), component(0).astype(float), 1)
+    for axis in (1, 2):
+        coefficients = ndimage.spline_filter1d(coefficients, axis=axis, mode="grid-wrap")
+    coefficients, at = np.pad(coefficients, [(0, 0), (1, 2), (1, 2)], "wrap"), indices + 1
+    calls, some = {}, np.s_[:50_000]
+    for dtype in (np.float32, np.float64):
+        own = coefficients.astype(dtype)
+        for mode in ("constant", "nearest", "mirror", "reflect", "wrap", "grid-wrap", "grid-constant"):
+            call = functools.partial(ndimage.map_coordinates, own, prefilter=False, mode=mode)
+            np.testing.assert_allclose(call(at[:, some]), expected[some], rtol=0, atol=2e-5)
+            calls[call] = min(timeit.repeat(functools.partial(call, at[:, some]), number=1, repeat=5))
+    fastest = min(calls, key=calls.get)
+    return functools.partial(fastest, at, np.empty(at.shape[1], fastest.args[0].dtype))
+
+
 def test_sampling(race, beams, check):
-    spline, coefficients, indices = ours(), scipy_coefficients(), cells(beams)
+    spline, indices = ours(), cells(beams)
     local, b_spline = interpn_cubic(indices)
     compiled = {
         "interpn, cubic": local,
@@ -89,7 +108,7 @@ def test_sampling(race, beams, check):
         "interpolation.py": interpolation_py(indices),
     }
     for peers, target in (
-        ({"ndimage.map_coordinates": lambda: scipy_sample(coefficients, indices)}, 30),
+        ({"ndimage.map_coordinates": fastest_map_coordinates(indices, spline(*beams))}, 30),
         (compiled, 6),
     ):
         ours_error, _ = race(
@@ -102,14 +121,9 @@ def test_sampling(race, beams, check):
         assert ours_error < 1e-5
 
 
-def test_set_up_on_two_threads(race):
-    race("Spline set-up, two threads", lambda: ours(2), {"one thread": ours}, target=1.8, turns=30)
-
-
-def test_sampling_on_two_threads(race, beams):
-    spline = ours()
-    one = {"one thread": lambda: spline(*beams, threads=1)}
-    race("Sampling along beams, two threads", lambda: spline(*beams, threads=2), one, target=1.8, turns=30)
+def test_two_threads(two_threads, beams):
+    two_threads("Spline set-up", ours, turns=30)
+    two_threads("Sampling along beams", functools.partial(ours(), *beams), turns=30)
 
 
 def test_convolution(race):

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import fft, interpolate, optimize, signal, special
+import xarray as xr
+from scipy import fft, interpolate, ndimage, optimize, special
 
 import lidarcore as lc
 from tests.reference import turbulence as twin
@@ -12,12 +13,21 @@ from tests.reference import turbulence as twin
 PULSE = lc.Pulsed(370e-9, 60.0)
 GATES, WINDOW, WINDOWS = 100, 1800, 48
 SCALES = np.geomspace(1, 2e4, 30)
+SPEEDS = np.geomspace(5, 9, 4)  # the nodes between which the model is interpolated
+
+
+def step(along, speed):
+    """From one sample to the next, along and across the beam."""
+    return (60, 0) if along == "beam" else (0, speed)
 
 
 class ScipyFit:
-    """The same banded cosine likelihood. As in the core, the model is tabulated over L₀ only once."""
+    """The same banded cosine likelihood. The model is tabulated once, over L₀ and the wind's `speeds`.
 
-    def __init__(self, length, step):
+    It gives no intervals and no flags, and does not allow for the effect of gaps on the spectrum.
+    """
+
+    def __init__(self, length, along, speeds):
         k = np.arange(length)
         self.edges = [2]
         while (edge := self.edges[-1] + max(1, self.edges[-1] // 16)) < length:
@@ -29,19 +39,22 @@ class ScipyFit:
         knots = np.unique(np.rint(np.geomspace(1, length, 60))) - 1
         x = np.arange(-250, 251, 2.0)
         weights = twin.filter_function(x / 60, PULSE.mu) / 30
-        along, across = np.outer(step, knots)[..., None]
-        covariance = [twin.radial_covariance(along + x, across, scale) @ weights for scale in SCALES]
-        covariance = interpolate.make_interp_spline(knots, covariance, 5, axis=1)(k)
+        covariance = [
+            [twin.radial_covariance(offset + x, across, scale) @ weights for scale in SCALES]
+            for offset, across in (np.outer(step(along, speed), knots)[..., None] for speed in speeds)
+        ]
+        covariance = interpolate.make_interp_spline(knots, covariance, 5, axis=2)(k)
         # The power of each coefficient, from the autocorrelation of the row that gives it.
         rows = fft.dct(np.eye(length), norm="ortho", axis=0)
         rows -= np.outer(self.line, rows[1])
         weights = fft.irfft(self.banded(np.abs(fft.rfft(rows, 2 * length).T) ** 2), axis=0)[:length]
         weights[1:] *= 2
         self.white = weights[0]
-        self.table = interpolate.CubicSpline(
-            np.log(SCALES), covariance * SCALES[:, None] ** (2 / 3) @ weights
+        powers = covariance * SCALES[:, None] ** (2 / 3) @ weights
+        self.tables = np.ascontiguousarray(
+            interpolate.CubicSpline(np.log(SCALES), powers.transpose(1, 2, 0)).c
         )
-        self.slope = self.table.derivative()
+        self.across_speeds = len(speeds) > 1 and interpolate.CubicSpline(np.log(speeds), np.eye(len(speeds)))
 
     def banded(self, squares):
         return np.add.reduceat(squares, self.edges, axis=-1) / self.modes
@@ -50,80 +63,108 @@ class ScipyFit:
         coefficients = fft.dct(series, norm="ortho")
         return (coefficients - coefficients[..., 1:2] * self.line) ** 2
 
-    def fit(self, power):
+    def fit(self, power, speed):
+        weights = self.across_speeds(np.log(speed)) if self.across_speeds else [1]
+        table = interpolate.PPoly.construct_fast(self.tables @ weights, np.log(SCALES))
+
         def cost(p):
-            turbulence = np.exp(p[0]) * self.table(p[1])
+            turbulence = np.exp(p[0]) * table(p[1])
             expected = turbulence + p[2] / 100 * self.white
             change = self.modes * (1 - power / expected) / expected
             gradient = (
                 change @ turbulence,
-                change @ self.slope(p[1]) * np.exp(p[0]),
+                change @ table(p[1], 1) * np.exp(p[0]),
                 change @ self.white / 100,
             )
             return self.modes @ (np.log(expected) + power / expected), np.array(gradient)
 
         limits = [(-30, 30), np.log(SCALES[[0, -1]]), (1e-6, None)]
-        start = [np.log(power.sum() / self.table(5.0).sum()), 5.0, 50 * power[-1]]
+        start = [np.log(power.sum() / table(5.0).sum()), 5.0, 50 * power[-1]]
         best = optimize.minimize(cost, start, jac=True, method="L-BFGS-B", bounds=limits)
         return 0.933668 * np.exp(1.5 * best.x[0])
 
 
-def day(along):
-    """Rays with the model's covariance along the beam or, under 8 m/s across it, in time."""
-    lags, length = np.arange(2 * WINDOW), GATES if along == "beam" else WINDOW
-    step = (60, 0) if along == "beam" else (0, 8)
-    covariance = twin.probe_covariance(*np.outer(step, lags), 200, 60, PULSE.mu)
-    spectrum = np.maximum(fft.hfft(covariance), 0) + 0.15**2
-    white = np.random.default_rng(0).standard_normal(
-        (GATES * WINDOWS * WINDOW // length // (WINDOW // length), spectrum.size)
-    )
-    series = fft.irfft(fft.rfft(white) * np.sqrt(spectrum[: lags.size]))[:, :WINDOW].astype(np.float32)
-    velocity = series.reshape(-1, GATES) if along == "beam" else series.reshape(GATES, -1).T
-    time = np.arange(WINDOW * WINDOWS) + 0.5
-    rays = lc.make_rays(
-        np.ascontiguousarray(velocity),
-        time=time,
-        range=60.0 * np.arange(5, 105),
-        azimuth=0,
-        elevation=0,
-        weighting=PULSE,
-    )
-    return rays, step
+def day(along, ordinary):
+    """Rays with the model's covariance along the beam or in time, and the wind that blows across the beam.
+
+    An ideal day has 8 m/s throughout. An ordinary one has a wind for each window and gate, and 3 % of gaps.
+    """
+    random, lags = np.random.default_rng(0), np.arange(2 * WINDOW)
+    speeds = random.uniform(5, 9, (WINDOWS, GATES)) if ordinary else np.full((WINDOWS, GATES), 8.0)
+
+    def spectrum(speed):
+        covariance = twin.probe_covariance(*np.outer(step(along, speed), lags), 200, 60, PULSE.mu)
+        return np.maximum(fft.hfft(covariance)[: lags.size], 0) + 0.15**2
+
+    if ordinary and along == "time":
+        nodes = np.log([spectrum(speed) for speed in SPEEDS])
+        spectra = np.exp(interpolate.CubicSpline(np.log(SPEEDS), nodes)(np.log(speeds.ravel())))
+    else:
+        spectra = spectrum(8)
+    white = random.standard_normal((speeds.size, 2 * lags.size - 2), np.float32)
+    series = fft.irfft(fft.rfft(white) * np.sqrt(spectra, dtype=np.float32))[:, :WINDOW]
+    if along == "time":
+        series = series.reshape(WINDOWS, GATES, WINDOW).swapaxes(1, 2)
+    velocity = series.reshape(-1, GATES).copy()
+    if ordinary:
+        velocity[random.random(velocity.shape) < 0.03] = np.nan
+    time, ranges = np.arange(WINDOW * WINDOWS) + 0.5, 60.0 * np.arange(5, 105)
+    rays = lc.make_rays(velocity, time=time, range=ranges, azimuth=0, elevation=0, weighting=PULSE)
+    middles = rays.time.values[WINDOW // 2 :: WINDOW]
+    return rays, xr.DataArray(speeds, {"time": middles, "range": ranges})
 
 
+def without_gaps(series):
+    """Interpolates linearly over each gap."""
+    flat = series.flatten()
+    missing = np.isnan(flat)
+    gaps = np.flatnonzero(missing)
+    ends = np.union1d(gaps - 1, gaps + 1).clip(0, flat.size - 1)
+    ends = ends[~missing[ends]]
+    flat[gaps] = np.interp(gaps, ends, flat[ends])
+    return flat.reshape(series.shape)
+
+
+@pytest.mark.parametrize("ordinary", [False, True], ids=["ideal", "ordinary"])
 @pytest.mark.parametrize("along", ["beam", "time"])
-def test_a_day_of_rays(race, along):
-    rays, step = day(along)
+def test_a_day_of_rays(race, along, ordinary):
+    rays, speeds = day(along, ordinary)
     velocity = rays.radial_velocity.values.reshape(WINDOWS, WINDOW, GATES)
 
-    def ours():
-        wind = {"wind_speed": 8, "wind_direction": 90}
-        return lc.turbulence.retrieve(rays, along, "30min", threads=1, **wind).dissipation_rate.values
+    def retrieve(rays):
+        wind = {"wind_speed": speeds if ordinary else 8, "wind_direction": 90}
+        return lc.turbulence.retrieve(rays, along, "30min", threads=1, **wind)
 
     def scipy_version():
-        model = ScipyFit(GATES if along == "beam" else WINDOW, step)
+        in_time = along == "time"
+        model = ScipyFit(WINDOW if in_time else GATES, along, SPEEDS if ordinary and in_time else [8])
         results = []
-        for window in velocity:
-            series = signal.detrend(window if along == "beam" else window.T)
+        for window, winds in zip(velocity, speeds.values, strict=True):
+            series = window.T if in_time else window
+            series = without_gaps(series) if ordinary else np.ascontiguousarray(series)
+            for lag in shown:  # the structure function, which our result also holds
+                change = series[:, lag:] - series[:, :-lag]
+                np.vecdot(change, change) if in_time else np.vdot(change, change)
             squares = model.powers(series)
-            for lag in shown:
-                np.mean((series[:, lag:] - series[:, :-lag]) ** 2, axis=None if along == "beam" else 1)
-            powers = model.banded(squares.mean(axis=0, keepdims=True) if along == "beam" else squares)
-            results += [model.fit(power.astype(float)) for power in powers]
+            powers = model.banded(squares if in_time else squares.mean(axis=0, keepdims=True))
+            results += map(model.fit, powers.astype(float), winds)
         return np.array(results)
 
-    shown = np.rint(
-        lc.turbulence.retrieve(
-            rays.isel(time=slice(WINDOW)), along, wind_speed=8, wind_direction=90
-        ).lag.values[1:]
-        / (60 if along == "beam" else 1)
-    ).astype(int)
+    shown = np.rint(retrieve(rays.isel(time=slice(WINDOW))).lag.values[1:] / step(along, 1)[along == "time"])
+    shown = shown.astype(int)
 
     def error(dissipation_rate):
         return np.sqrt(np.nanmean(np.log(dissipation_rate * 200 / 0.933668) ** 2))
 
-    work = f"turbulence fit, a day, lags in {along}".replace("in beam", "along the beam")
-    our_error, errors = race(work, ours, {"NumPy and SciPy": scipy_version}, target=100, error=error, turns=2)
+    direction = "along the beam" if along == "beam" else "in time"
+    our_error, errors = race(
+        f"Turbulence fit {direction}, an {'ordinary' if ordinary else 'ideal'} day",
+        lambda: retrieve(rays).dissipation_rate.values,
+        {"NumPy and SciPy": scipy_version},
+        target=100,
+        error=error,
+        turns=2 if along == "beam" else 1,
+    )
     assert our_error < 1.05 * errors["NumPy and SciPy"]
 
 
@@ -163,13 +204,28 @@ def test_filtered_structure(race):
             [quadrature(*(a[i : i + 2000] for a in (y, mu, chi))) for i in range(0, y.size, 2000)]
         )
 
+    # The same method as ours: a tricubic spline of log G, made beforehand and about as accurate.
+    low, high, count = np.log([0.1, 0.3, 0.01]) - 0.7, np.log([50, 5, 3]) + 0.7, 64
+    grid = np.meshgrid(*np.exp(np.linspace(low, high, count).T), indexing="ij")
+    table = ndimage.spline_filter(np.log(lc.turbulence.filtered_structure(*grid)), output=np.float32)
+
+    def from_a_table():
+        cells = (np.log([y, mu, chi]) - low[:, None]) * ((count - 1) / (high - low))[:, None]
+        return np.exp(ndimage.map_coordinates(table, cells, prefilter=False, mode="mirror"))
+
     exact = lc.turbulence.filtered_structure(y[:5000], mu[:5000], chi[:5000], method="integral")
-    our_error, errors = race(
-        "G, a million arguments",
-        lambda: lc.turbulence.filtered_structure(y, mu, chi, threads=1),
-        {"NumPy quadrature": numpy_version},
-        target=1000,
-        error=lambda g: np.abs(g[:5000] / exact - 1).max(),
-        turns=1,
-    )
-    assert our_error < min(1e-4, errors["NumPy quadrature"])
+    errors_of_peers = {}
+    for name, call, target in (
+        ("NumPy quadrature", numpy_version, 1000),
+        ("a table in SciPy", from_a_table, None),
+    ):
+        our_error, errors = race(
+            "G, a million arguments",
+            lambda: lc.turbulence.filtered_structure(y, mu, chi, threads=1),
+            {name: call},
+            target=target,
+            error=lambda g: np.abs(g[:5000] / exact - 1).max(),
+            turns=1,
+        )
+        errors_of_peers |= errors
+    assert our_error < min(1e-4, errors_of_peers["NumPy quadrature"])

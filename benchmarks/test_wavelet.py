@@ -1,5 +1,7 @@
 """The peers' Morlet is complex, so they race our Morlet; PyWavelets races our Mexican hat."""
 
+import functools
+
 import numpy as np
 import pytest
 
@@ -98,10 +100,6 @@ def test_against_fcwt(race, case, tmp_path, monkeypatch):
     assert ours < min([1e-5, *peers.values()])
 
 
-def test_on_two_threads(race, case):
-    out = cwt(case.signal, case.scales, "morlet")
-
-    def on(threads):
-        return lambda: cwt(case.signal, case.scales, "morlet", threads, out=out)
-
-    race(f"Morlet, {case.name}, two threads", on(2), {"one thread": on(1)}, target=1.8, turns=20)
+def test_on_two_threads(two_threads, case):
+    run = functools.partial(cwt, case.signal, case.scales, "morlet")
+    two_threads(f"Morlet, {case.name}", functools.partial(run, out=run()), turns=20)
