@@ -20,9 +20,14 @@ struct BlockFit {
 
   const Spline<T>* spline;
   T mean;
-  Range x, coefficients, levels;
-  std::vector<T> weights;           // on (coefficient, level)
-  std::vector<Range> level_ranges;  // where each coefficient's weights are not zero
+  Range x, coefficients;
+  // The groups from that of the first coefficient on. `weights` holds those of the sum below, of the sum
+  // above, and of the coefficients.
+  struct Group {
+    Range below, near, above;
+    std::vector<T> weights;
+  };
+  std::vector<Group> groups;
   Index ring_rows, ring_row, ring_level;
   T *ring, *columns, *transposed, *scratch;
 };
@@ -44,13 +49,12 @@ BlockFit<T> prepare(const Spline<T>& spline, const Footprint& footprint, const B
   fit.mean = spline.mean();
   fit.x = {tiling.window(0, block[0].first).nodes.first, tiling.window(0, block[0].stop - 1).nodes.stop};
   fit.coefficients = block[2];
-  fit.levels = footprint.levels(block[2]);
-  fit.weights.resize(block[2].size() * fit.levels.size());
-  for (Index c = 0; c < block[2].size(); ++c) {
-    const auto& [levels, weights] = footprint.coefficient(block[2].first + c);
-    std::ranges::transform(weights, &fit.weights[c * fit.levels.size() + levels.first - fit.levels.first],
-                           [](double weight) { return T(weight); });
-    fit.level_ranges.push_back(levels);
+  for (Index c = block[2].first; c < block[2].stop; c = round_up(c + 1, LevelGroup::kSize)) {
+    const LevelGroup& group = footprint.group_of(c);
+    std::vector<T> weights;
+    for (const auto* part : {&group.below.weights, &group.above.weights, &group.weights})
+      weights.insert(weights.end(), part->begin(), part->end());
+    fit.groups.push_back({group.below.levels, group.near, group.above.levels, std::move(weights)});
   }
 
   Index rows = 1;
@@ -61,7 +65,7 @@ BlockFit<T> prepare(const Spline<T>& spline, const Footprint& footprint, const B
   fit.ring_rows = static_cast<Index>(std::bit_ceil(static_cast<std::size_t>(rows)));
   fit.ring_row = (ceil_div(fit.x.size() + kColumns, kLine) | 1) * kLine;
   fit.ring_level = fit.ring_rows * fit.ring_row + kLine;
-  const Index ring = block[2].size() * fit.ring_level, columns = fit.levels.size() * kColumns;
+  const Index ring = block[2].size() * fit.ring_level, columns = footprint.levels(block[2]).size() * kColumns;
   const Index transposed = round_up(fit.x.size(), kTile) * kTile;
   memory.reserve(ring + columns + transposed + (kTile + 3 * tiling.margin() + 3) * kTile);
   fit.ring = memory.data();

@@ -4,9 +4,7 @@
 
 #include "spline/line_kernel.hpp"
 
-// Columns that are filtered along z at a time, and the vectors of them that a level's sums fill.
-constexpr Index kColumns = 64;
-constexpr int kSumVectors = kVectorBytes == 64 ? 4 : 2;
+constexpr Index kColumns = 64;  // that are filtered along z at a time
 
 // Copies up to kColumns values less their mean, and pads them with zeros.
 template <class T>
@@ -27,33 +25,41 @@ template <class T>
   }
 }
 
-// `Count` coefficients of `width` columns. A weight of zero changes nothing, so a coefficient does not depend
-// on those that are computed with it. Returns zero if all are finite.
-template <int Count, class T>
-[[gnu::always_inline]] inline Vec<T> sum_levels(const T* weights, Index weight_stride, const T* levels,
-                                                Index level_count, Index width, T* to, Index to_stride) {
+// Adds the weighted levels to the sums.
+template <class T, int Count>
+[[gnu::always_inline]] inline void add_levels(const T* weights, const T* levels, Index count,
+                                              Vec<T> (&sums)[Count]) {
+  for (Index k = 0; k < count; ++k) {
+#pragma GCC unroll 4
+    for (int v = 0; v < Count; ++v) sums[v] += weights[k] * load(levels + k * kColumns + v * kLanes<T>);
+  }
+}
+
+// Some of a group's coefficients, for `width` columns of its levels. Returns zero if all are finite.
+template <class T>
+[[gnu::always_inline]] inline Vec<T> filter_group(const typename BlockFit<T>::Group& group, Range own,
+                                                  const T* levels, Index width, T* to, Index to_stride) {
   constexpr Index kN = kLanes<T>;
-  constexpr int kVectors = Count == 1 ? 4 : kSumVectors;
+  constexpr int kVectors = 4;
+  const Index under = group.below.size(), near = group.near.size(), over = group.above.size();
+  const T* const weights = group.weights.data();
   Vec<T> check{};
   for (Index i = 0; i < width; i += kVectors * kN) {
-    Vec<T> sums[Count][kVectors] = {};
-    for (Index k = 0; k < level_count; ++k) {
+    Vec<T> below[kVectors] = {}, above[kVectors] = {};
+    add_levels(weights, levels + i, under, below);
+    add_levels(weights + under, levels + (under + near) * kColumns + i, over, above);
+    for (Index c = own.first; c < own.stop; ++c) {
+      const T* const w = weights + under + over + c * (near + 2);
+      Vec<T> sums[kVectors];
 #pragma GCC unroll 4
-      for (int v = 0; v < kVectors; ++v) {
-        const Vec<T> values = load(levels + k * kColumns + i + v * kN);
+      for (int v = 0; v < kVectors; ++v) sums[v] = w[0] * below[v];
 #pragma GCC unroll 4
-        for (int c = 0; c < Count; ++c) sums[c][v] += weights[c * weight_stride + k] * values;
-      }
-    }
+      for (int v = 0; v < kVectors; ++v) sums[v] += w[near + 1] * above[v];
+      add_levels(w + 1, levels + under * kColumns + i, near, sums);
 #pragma GCC unroll 4
-    for (int c = 0; c < Count; ++c) {
-      Vec<T> all{};
-#pragma GCC unroll 4
-      for (int v = 0; v < kVectors; ++v) {
-        store(to + c * to_stride + i + v * kN, sums[c][v]);
-        all += sums[c][v];
-      }
-      check += all * T(0);
+      for (int v = 0; v < kVectors; ++v) store(to + (c - own.first) * to_stride + i + v * kN, sums[v]);
+      // Each coefficient takes in all the group's levels, so one shows any gap.
+      if (c == own.first) check += ((sums[0] + sums[1]) + (sums[2] + sums[3])) * T(0);
     }
   }
   return check;
@@ -63,39 +69,39 @@ template <int Count, class T>
 // there is a gap.
 template <class T>
 bool filter_run(const BlockFit<T>& fit, const typename BlockFit<T>::Run& run, Index row, T* to) {
+  constexpr Index kSize = LevelGroup::kSize;
   const T* const from = run.values + row * run.stride[1];
-  const Index level_count = run.levels.size(), weight_stride = fit.levels.size();
+  const auto [along_x, along_y] = run.stride;
+  const T mean = fit.mean;
+  T* const columns = fit.columns;
   Vec<T> check{};
   for (Index i = 0; i < run.count; i += kColumns) {
     const Index width = std::min(kColumns, run.count - i);
-    for (Index k = 0; k < level_count; ++k) {
-      const T* const values = from + run.level_offsets[k] + i * run.stride[0];
-      for (Index line = 0; line < kColumns; line += 64 / sizeof(T))
-        __builtin_prefetch(values + run.stride[1] + line, 0, 2);
-      read_columns(values, run.stride[0], width, fit.mean, fit.columns + k * kColumns);
-    }
-    for (Index c = run.coefficients.first; c < run.coefficients.stop;) {
-      const Index count = std::min<Index>(4, run.coefficients.stop - c), own = c - fit.coefficients.first;
-      Range used = fit.level_ranges[own];
-      for (Index more = 1; more < count; ++more) used = used.joined(fit.level_ranges[own + more]);
-      const T* const weights = &fit.weights[own * weight_stride + used.first - fit.levels.first];
-      const T* const levels = fit.columns + (used.first - run.levels.first) * kColumns;
-      T* const out = to + own * fit.ring_level + run.place + i;
-      const Index n = used.size(), stride = fit.ring_level;
-      check += count == 4   ? sum_levels<4>(weights, weight_stride, levels, n, width, out, stride)
-               : count == 3 ? sum_levels<3>(weights, weight_stride, levels, n, width, out, stride)
-               : count == 2 ? sum_levels<2>(weights, weight_stride, levels, n, width, out, stride)
-                            : sum_levels<1>(weights, weight_stride, levels, n, width, out, stride);
-      c += count;
+    // Levels are copied first, since in the field they may all compete for one place in the cache. Each is
+    // copied just before its first use, so that fetching the next row overlaps the arithmetic.
+    Index copied = 0;
+    for (Index c = run.coefficients.first; c < run.coefficients.stop; c = round_up(c + 1, kSize)) {
+      const auto& group = fit.groups[c / kSize - fit.coefficients.first / kSize];
+      for (const Index stop = group.above.stop - run.levels.first; copied < stop; ++copied) {
+        const T* const values = from + run.level_offsets[copied] + i * along_x;
+        for (Index line = 0; line < kColumns; line += 64 / sizeof(T))
+          __builtin_prefetch(values + along_y + line, 0, 2);
+        read_columns(values, along_x, width, mean, columns + copied * kColumns);
+      }
+      const Range own{c % kSize, std::min(run.coefficients.stop - c / kSize * kSize, kSize)};
+      check +=
+          filter_group<T>(group, own, columns + (group.below.first - run.levels.first) * kColumns, width,
+                          to + (c - fit.coefficients.first) * fit.ring_level + run.place + i, fit.ring_level);
     }
   }
   return sum_lanes<T>(check) == 0;
 }
 
 // A tile's coefficients along one axis, for kTile lines side by side. `row(j)` gives node j of the window.
-template <class T, class Row>
+// `fetch(j)` is called for each node, to ask for memory that is needed next.
+template <class T, class Row, class Fetch>
 [[gnu::always_inline]] inline void solve_window(const Tiling& tiling, int axis, Index tile, const Row& row,
-                                                T* scratch, T* to) {
+                                                T* scratch, T* to, const Fetch& fetch) {
   constexpr Index kN = kLanes<T>;
   const auto& [nodes, solver] = tiling.window(axis, tile);
   if (solver) {
@@ -124,15 +130,25 @@ template <class T, class Row>
     const auto drop = [](Index, Vec<T>) {};
 #pragma GCC unroll 8
     for (int v = 0; v < kVectors; ++v) last[v] = kSteady * load(row(0) + i + v * kN);
-    for (Index j = 1; j < margin; ++j) step(row(j), drop);
-    for (Index j = margin; j < size; ++j)
+    for (Index j = 0; j < margin; ++j) {
+      fetch(j);
+      if (j > 0) step(row(j), drop);
+    }
+    for (Index j = margin; j < size; ++j) {
+      fetch(j);
       step(row(j), [&](Index at, Vec<T> value) { store(scratch + (j - margin) * kTile + at, value); });
+    }
 #pragma GCC unroll 8
     for (int v = 0; v < kVectors; ++v) last[v] *= kSteady;
     for (Index j = size - margin - 2; j >= kTile; --j) step(scratch + j * kTile, drop);
     for (Index j = kTile - 1; j >= 0; --j)
       step(scratch + j * kTile, [&](Index at, Vec<T> value) { store(to + j * kTile + at, kGain * value); });
   }
+}
+
+template <int ForWriting, class T>
+[[gnu::always_inline]] inline void prefetch_row(const T* row) {
+  for (Index i = 0; i < kTile; i += 64 / sizeof(T)) __builtin_prefetch(row + i, ForWriting);
 }
 
 // One level of adjacent tiles in a row of tiles.
@@ -146,20 +162,26 @@ void solve_tiles(const BlockFit<T>& fit, Range tiles, Index tile_y, Index coeffi
   const Index first_row = tiling.window(1, tile_y).nodes.first, mask = fit.ring_rows - 1,
               stride = fit.ring_row;
   T *const scratch = fit.scratch, *const transposed = fit.transposed;
+  const auto level_of = [&](Index tile_x) {
+    const auto& tile = fit.spline->tiles()[tile_y * tiling.tiles(0) + tile_x];
+    return tile.data + (coefficient - tile.first) * Spline<T>::kLevel;
+  };
   alignas(64) T square[kTile * kTile];
   for (Index i = 0, tile_x = tiles.first; i < x.size(); i += kTile) {
     const auto row = [&](Index j) { return level + ((first_row + j) & mask) * stride + i; };
-    solve_window(tiling, 1, tile_y, row, scratch, square);
+    const Index onward = i + kTile < x.size() ? kTile : fit.ring_level - i;
+    solve_window(tiling, 1, tile_y, row, scratch, square, [&](Index j) { prefetch_row<0>(row(j) + onward); });
     for (Index j = 0; j < kTile; j += kN) {
       for (Index at = 0; at < kTile; at += kN)
         transpose(square + j * kTile + at, kTile, transposed + (i + at) * kTile + j, kTile);
     }
     for (; tile_x < tiles.stop && tiling.window(0, tile_x).nodes.stop <= x.first + i + kTile; ++tile_x) {
       const T* const first = transposed + (tiling.window(0, tile_x).nodes.first - x.first) * kTile;
-      const auto& tile = fit.spline->tiles()[tile_y * tiling.tiles(0) + tile_x];
+      const T* const next = level_of(tile_x + 1 < tiles.stop ? tile_x + 1 : tiles.first) +
+                            (tile_x + 1 < tiles.stop ? 0 : Spline<T>::kLevel);
       solve_window(
-          tiling, 0, tile_x, [&](Index j) { return first + j * kTile; }, scratch,
-          tile.data + (coefficient - tile.first) * Spline<T>::kLevel);
+          tiling, 0, tile_x, [&](Index j) { return first + j * kTile; }, scratch, level_of(tile_x),
+          [&](Index j) { prefetch_row<1>(next + std::min(j, kTile - 1) * kTile); });
     }
   }
 }

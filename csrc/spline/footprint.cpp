@@ -82,8 +82,7 @@ bool Footprint::holds(const Footprint& other) const {
 
 Range Footprint::levels(Range coefficients) const {
   Range levels;
-  for (Index k = coefficients.first; k < coefficients.stop; ++k)
-    levels = levels.joined(coefficient(k).levels);
+  for (Index k = coefficients.first; k < coefficients.stop; ++k) levels = levels.joined(group_of(k).levels());
   return levels;
 }
 

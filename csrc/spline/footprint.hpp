@@ -31,7 +31,10 @@ class Footprint {
   // The middle of its heights, within the grid.
   double height() const { return height_; }
   Range coefficients(Index tile_x, Index tile_y) const { return tiles_[tile_y * tiling_->tiles(0) + tile_x]; }
-  const LevelSum& coefficient(Index k) const { return is_plane_ ? plane_ : tiling_->z_coefficient(k); }
+  // The group that a coefficient along z belongs to.
+  const LevelGroup& group_of(Index k) const {
+    return is_plane_ ? plane_ : tiling_->level_group(k / LevelGroup::kSize);
+  }
   // The levels that these coefficients depend on. On a periodic axis they count on beyond the ends.
   Range levels(Range coefficients) const;
 
@@ -51,7 +54,7 @@ class Footprint {
   std::shared_ptr<const Tiling> tiling_;
   double low_, high_, height_;
   bool is_plane_;
-  LevelSum plane_;
+  LevelGroup plane_;
   std::vector<Range> tiles_;
 };
 

@@ -5,13 +5,13 @@
 // the nearby levels. A coefficient is therefore the same, bit for bit, whichever others are computed.
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <optional>
 #include <vector>
 
 #include "spline/axis.hpp"
 #include "spline/line_solver.hpp"
+#include "spline/z_filter.hpp"
 
 namespace lidarcore {
 
@@ -24,36 +24,9 @@ struct SplineGrid {
   std::array<LineSolver, 3> solvers;
 };
 
-// The indices from `first` up to, but not including, `stop`.
-struct Range {
-  Index first = 0, stop = 0;
-
-  Index size() const { return stop - first; }
-  bool empty() const { return stop <= first; }
-  bool holds(Index i) const { return first <= i && i < stop; }
-  bool holds(Range other) const { return other.empty() || (first <= other.first && other.stop <= stop); }
-  Range within(Range other) const { return {std::max(first, other.first), std::min(stop, other.stop)}; }
-  Range shifted(Index by) const { return {first + by, stop + by}; }
-  Range widened(Index by) const { return {first - by, stop + by}; }
-  Range joined(Range other) const {
-    if (empty() || other.empty()) return empty() ? other : *this;
-    return {std::min(first, other.first), std::max(stop, other.stop)};
-  }
-  bool operator==(const Range&) const = default;
-};
-
-// Nodes along x, y and z.
-using Box = std::array<Range, 3>;
-
 // The coefficients and the cells of a tile along x and along y. Neighbours overlap by three coefficients, so
 // that each cell has its own in one tile.
 inline constexpr Index kTile = 32, kTileCells = kTile - 3;
-
-// A weighted sum of levels. On a periodic axis these count on beyond the ends.
-struct LevelSum {
-  Range levels;
-  std::vector<double> weights;
-};
 
 class Tiling {
  public:
@@ -70,9 +43,10 @@ class Tiling {
   Index margin() const { return margin_; }
   Index tiles(int a) const { return std::ssize(windows_[a]); }
   const Window& window(int a, Index tile) const { return windows_[a][tile]; }
-  const LevelSum& z_coefficient(Index k) const { return z_coefficients_[k]; }
-  // The spline along z at one height.
-  LevelSum at_height(double height) const;
+  const LevelGroup& level_group(Index group) const { return level_groups_[group]; }
+  LevelGroup at_height(double height) const {
+    return group_at_height(axis(2), level_groups_, height, negligible_);
+  }
 
   // Calls visit(nodes, shift) for each run of stored nodes in `wanted`, which may reach beyond the axis.
   // A stored node plus the shift is its place in `wanted`.
@@ -90,8 +64,9 @@ class Tiling {
  private:
   SplineGrid grid_;
   Index margin_;
+  double negligible_;
   std::array<std::vector<Window>, 2> windows_;
-  std::vector<LevelSum> z_coefficients_;
+  std::vector<LevelGroup> level_groups_;
 };
 
 }  // namespace lidarcore

@@ -109,7 +109,7 @@ def test_only_the_levels_and_steps_that_are_needed_are_read():
     lc.simulate_many(field, [(lidar, lc.scans.stare(10, 0)) for lidar in lidars], start=0.25)
     steps = [step + later for step in (7, 17, 27) for later in (0, 1)]
     assert sorted(reads) == [
-        (c, step, *run) for c in (0, 1) for step in steps for run in ((39, 65), (139, 163))
+        (c, step, *run) for c in (0, 1) for step in steps for run in ((40, 64), (140, 162))
     ]
 
 

@@ -256,7 +256,7 @@ def test_reads_each_needed_part_once():
     )
     lc.simulate(field, lc.Lidar((0, 0, 505), PULSE, [200], 4), lc.scans.stare(10, 0, 2), start=3)
     for_resolution = [(0, 3, 50, 51), (1, 3, 50, 51)]
-    assert sorted(reads) == sorted([(c, step, 39, 63) for c in (0, 1) for step in (3, 4, 5)] + for_resolution)
+    assert sorted(reads) == sorted([(c, step, 40, 62) for c in (0, 1) for step in (3, 4, 5)] + for_resolution)
 
 
 def test_rotated_grid_gives_the_same_rays_as_its_samples():
