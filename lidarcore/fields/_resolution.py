@@ -1,5 +1,6 @@
 """The size of the smallest eddies in a field, at which the turbulence model's spectrum is cut off."""
 
+import bisect
 import functools
 import weakref
 
@@ -20,32 +21,39 @@ _measured: weakref.WeakKeyDictionary[Field, dict[tuple[int, int], float]] = weak
 
 
 @functools.cache
-def _model_ratios() -> Floats:
-    """The mean square of third differences over that of second ones, for each of `_LENGTHS`."""
+def _model_ratio(length: float) -> float:
+    """The mean square of third differences over that of second ones. It falls as the length grows."""
     along = np.zeros(1, turbulence.GEOMETRY)
     along["step"], along["cos_elevation"] = (1, 0, 0), 1
-    ratios = []
-    for length in _LENGTHS:
-        probe = turbulence.Probe(instrument.Weighting.point(), 0.0, _OUTER_SCALE, length)
-        (covariance,) = turbulence.StructureModel(probe, along, np.arange(4.0), False).evaluate(
-            np.array([_OUTER_SCALE])
-        )
-        ratios.append(covariance @ [20, -30, 12, -2] / (covariance @ [6, -8, 2, 0]))
-    return np.array(ratios)
+    probe = turbulence.Probe(instrument.Weighting.point(), 0.0, _OUTER_SCALE, length)
+    model = turbulence.StructureModel(probe, along, np.arange(4.0), False)
+    (covariance,) = model.evaluate(np.array([_OUTER_SCALE]))
+    return float(covariance @ [20, -30, 12, -2] / (covariance @ [6, -8, 2, 0]))
+
+
+def _model_length(ratio: float) -> float:
+    """The inverse of `_model_ratio`, interpolated between two of `_LENGTHS`."""
+    after = bisect.bisect(_LENGTHS, -ratio, 1, _LENGTHS.size - 1, key=lambda length: -_model_ratio(length))
+    lengths = _LENGTHS[after - 1 : after + 1]
+    return float(np.exp(np.interp(-ratio, [-_model_ratio(length) for length in lengths], np.log(lengths))))
+
+
+def _sum_of_squares(values: Floats) -> float:
+    return float(np.einsum("ij,ij->", values, values))
 
 
 def _cutoff_length(lines: Floats, nodes: Floats) -> float:
     """The length at which the model's ratio of differences equals that of `lines`; NaN if they are smooth."""
     with np.errstate(invalid="ignore"):
-        second = np.diff(lines[:: -(-len(lines) // _LINES)].astype(float), 2)
-        third = np.diff(second)
-    known = np.isfinite(third)
-    if (
-        nodes.size < _LEAST_POINTS
-        or not (roughness := np.sum(second[:, 1:][known] ** 2)) > 1e-12 * known.size
-    ):
+        second = np.diff(np.subtract(lines[:, 1:], lines[:, :-1], dtype=float))
+        second, third = second[:, 1:], np.diff(second)
+    count, (roughness, finer) = third.size, map(_sum_of_squares, (second, third))
+    if not np.isfinite(finer):
+        known = np.isfinite(third)
+        roughness, finer = (_sum_of_squares(np.where(known, own, 0)) for own in (second, third))
+    if nodes.size < _LEAST_POINTS or not roughness > 1e-12 * count:
         return np.nan
-    cells = np.exp(np.interp(-np.sum(third[known] ** 2) / roughness, -_model_ratios(), np.log(_LENGTHS)))
+    cells = _model_length(finer / roughness)
     return float((cells**4 + SPLINE_CUTOFF**4) ** 0.25 * np.ptp(nodes) / (nodes.size - 1))
 
 
@@ -62,11 +70,21 @@ def resolution(field: Field, height: float, step: int = 0) -> float:
     return known[level, step]
 
 
+def _lines(field: Field, component: int, height: float, step: int) -> Floats:
+    """Evenly spread grid lines along the component's own direction, in the level nearest to `height`."""
+    grid = field.grids[component]
+    level, across = int(np.abs(grid.z - height).argmin()), 1 + component
+    _, ny, nx = grid.shape
+    firsts = np.arange(0, grid.shape[across], -(-grid.shape[across] // _LINES))
+    boxes = np.array([[(level, level + 1), (0, ny), (0, nx)]], np.int64).repeat(firsts.size, axis=0)
+    boxes[:, across] = firsts[:, np.newaxis] + (0, 1)
+    return np.array([line.reshape(-1) for line in field._boxes(component, step, boxes)])
+
+
 def _measure(field: Field, height: float, step: int) -> float:
-    lengths = []
-    for name, grid in zip("uv", field.grids, strict=False):
-        level = int(np.abs(grid.z - height).argmin())
-        (plane,) = field.read(name, step, slice(level, level + 1))
-        lengths.append(_cutoff_length(plane, grid.x) if name == "u" else _cutoff_length(plane.T, grid.y))
+    lengths = [
+        _cutoff_length(_lines(field, component, height, step), nodes)
+        for component, nodes in enumerate((field.grids[0].x, field.grids[1].y))
+    ]
     known = [length for length in lengths if length > 0]
     return float(np.exp(np.mean(np.log(known)))) if known else 0.0

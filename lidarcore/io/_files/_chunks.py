@@ -50,14 +50,18 @@ class ChunkCache:
         return ChunkCache, ()
 
     def open(
-        self, reuse: Reuse, chunk: Sequence[Sequence[int]], chunk_bytes: int
+        self, reuse: Reuse, places: Sequence[Place], chunk: Sequence[Sequence[int]], chunk_bytes: int
     ) -> tuple[dict[Place, NDArray[Any]], int]:
-        """The kept chunks of the steps that the box `chunk` spans, and how many more the caller may add."""
+        """The kept chunks, and how many more the caller may add. It needs those at `places`, and `chunk` is
+        the box of one of them."""
         first, stop = (0, 1) if reuse.time_axis is None else chunk[reuse.time_axis]
         if stop - first == 1 and not reuse.within_step:
             return {}, 0
         if first != self._first_step:
             self._first_step, self._chunks = first, {}
+        most, kept = MOST_KEPT_BYTES // chunk_bytes, self._chunks
+        if len(kept) + sum(place not in kept for place in places) > most:
+            self._chunks = {place: kept[place] for place in places if place in kept}
         self._used, self._chunk_bytes = next(_uses), chunk_bytes
         _caches[id(self)] = self
         others = [cache for own in _caches.valuerefs() if (cache := own()) and cache is not self]
@@ -67,7 +71,7 @@ class ChunkCache:
             if total > _MOST_KEPT_IN_ALL:
                 cache._chunks = {}
                 _caches.pop(id(cache), None)
-        return self._chunks, max(MOST_KEPT_BYTES // chunk_bytes - len(self._chunks), 0)
+        return self._chunks, max(most - len(self._chunks), 0)
 
 
 def _joined(boxes: Boxes) -> Boxes:
@@ -146,7 +150,7 @@ class Requests:
             return region([(index, index + 1) for index in place])
 
         largest = self.item_size * math.prod(int(np.diff(own).max()) for own in edges)
-        kept, room = self.cache.open(self.reuse, chunk(places[0]).tolist(), largest)
+        kept, room = self.cache.open(self.reuse, places, chunk(places[0]).tolist(), largest)
         missing = []
         for place in places:
             if (known := kept.get(place)) is None:
@@ -162,7 +166,6 @@ class Requests:
             packing.copy(stored, wanted[number][:, 0].tolist(), boxes, out, threads)
             if number < len(to_keep):
                 for place in itertools.product(*itertools.starmap(range, to_keep[number])):
-                    kept[place] = stored[
-                        tuple(itertools.starmap(slice, chunk(place) - wanted[number][:, :1]))
-                    ]
+                    part = tuple(itertools.starmap(slice, chunk(place) - wanted[number][:, :1]))
+                    kept[place] = stored[part].copy()  # a view would keep the other chunks alive
         return out

@@ -9,10 +9,13 @@ import math
 import os
 import struct
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+Groups: TypeAlias = dict[int, dict[bytes, int]]
+"""The members of those groups of a file that have been read, by the group's address."""
 
 DEFLATE, SHUFFLE = 1, 2
 _FILTERS = ((), (DEFLATE,), (SHUFFLE,), (SHUFFLE, DEFLATE))
@@ -210,10 +213,10 @@ class Storage:
         return addresses, sizes
 
 
-def _storage(file: int, name: str) -> Storage:
+def _storage(file: int, name: str, groups: Groups) -> Storage:
     address = _root_group(file)
     for part in name.encode().strip(b"/").split(b"/"):
-        members = _members(file, address)
+        members = groups[address] = groups.get(address) or _members(file, address)
         # netCDF-C renames a variable that has a dimension's name without being its coordinate.
         address = members.get(b"_nc4_non_coord_" + part) or members[part]
     messages = dict(_messages(file, address))
@@ -231,9 +234,9 @@ def _storage(file: int, name: str) -> Storage:
     return Storage(dtype, shape, address, tuple(chunk), filters)
 
 
-def find_storage(file: int, name: str) -> Storage | None:
+def find_storage(file: int, name: str, groups: Groups) -> Storage | None:
     """How the file with this descriptor stores a variable such as "/group/u". None if that is unusual."""
     try:
-        return _storage(file, name)
+        return _storage(file, name, groups)
     except _GIVE_UP:
         return None

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import netCDF4
+import numpy as np
 
 from ..._base.errors import FileError
 from ._binary import BinaryFile
@@ -65,6 +66,13 @@ def classic_layout(path: Path) -> Layout | None:
         return layout
 
 
+def _open_dataset(location: str) -> netCDF4.Dataset:
+    # netCDF-C copies a file's first 4 MiB to tell its format, and most of an opening goes into faulting in
+    # fresh memory for that. Once glibc has seen a larger block freed, it reuses such memory instead.
+    np.empty(12 << 20, np.uint8)
+    return netCDF4.Dataset(location)
+
+
 class NetcdfFile(BinaryFile):
     """A file that is opened when needed. It pickles, and notices if the file is changed under it."""
 
@@ -81,7 +89,7 @@ class NetcdfFile(BinaryFile):
             dataset = _open.pop(self, None)
             if dataset is None:
                 close(list(_open)[: 1 - MOST_OPEN_FILES])
-                dataset = netCDF4.Dataset(self._location)
+                dataset = _open_dataset(self._location)
                 dataset.set_auto_maskandscale(False)
             _open[self] = dataset
             yield dataset

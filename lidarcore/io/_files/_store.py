@@ -72,6 +72,11 @@ class Store:
         dtype = np.float32 if self[name].dtype.str[1:] == "f4" else np.float64
         return self.packing(name).unpack(self.stored(name, index), dtype)
 
+    @functools.cached_property
+    def axes(self) -> dict[tuple[str, bool], Floats]:
+        """The coordinates that were read and checked, since u, v and w share most of them."""
+        return {}
+
     def number(self, name: str, default: float | None = None) -> float:
         """A global attribute."""
         if name not in self.attrs and default is None:

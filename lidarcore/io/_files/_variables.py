@@ -8,6 +8,7 @@ import math
 import os
 import sys
 import threading
+import weakref
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -24,7 +25,7 @@ from ...fields import Boxes
 from ._binary import BinaryFile, dense_strides
 from ._boxes import empty
 from ._chunks import ChunkCache, Requests, Reuse
-from ._hdf5 import DEFLATE, SHUFFLE, Storage, find_storage
+from ._hdf5 import DEFLATE, SHUFFLE, Groups, Storage, find_storage
 from ._lock import exclusive
 from ._netcdf import NetcdfFile
 from ._packing import Packing
@@ -32,6 +33,8 @@ from ._packing import Packing
 _BYTES_PER_THREAD = 1 << 17  # to inflate; less takes no longer than starting a thread
 # The keys of xarray's encoding that mark a variable whose chunks are decoded whole. The last is Zarr's.
 _CODECS = ("zlib", "szip", "zstd", "bzip2", "blosc", "fletcher32", "compression", "chunks")
+
+_groups: weakref.WeakKeyDictionary[NetcdfFile, Groups] = weakref.WeakKeyDictionary()
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -135,7 +138,7 @@ class Hdf5Source:
         places, (addresses, sizes) = list(map(tuple, origins.tolist())), (own.tolist() for own in found)
         first = [(index, index + length) for index, length in zip(places[0], shape, strict=True)]
         chunk_bytes = shape[0] * strides[0]
-        kept, room = self.cache.open(self.library.requests.reuse, first, chunk_bytes)
+        kept, room = self.cache.open(self.library.requests.reuse, places, first, chunk_bytes)
         missing = [place for place in places if place not in kept]
         to_keep = set(missing[:room])
 
@@ -152,7 +155,9 @@ class Hdf5Source:
     def __call__(self, boxes: Boxes, dtype: DTypeLike, threads: int) -> Floats:
         with self.library.file.opened() as file:
             if not self._is_known:
-                found = find_storage(file.fileno(), self.library.name)
+                found = find_storage(
+                    file.fileno(), self.library.name, _groups.setdefault(self.library.file, {})
+                )
                 if found and (found.dtype.str[1:], len(found.shape)) == (self.stored.str[1:], boxes.shape[1]):
                     self._storage = found
                 self._is_known = True

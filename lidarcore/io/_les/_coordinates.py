@@ -79,6 +79,8 @@ def _require_list(store: Store, name: str, most: int) -> None:
 
 
 def read_axis(store: Store, name: str, *, in_order: bool = True) -> Floats:
+    if (name, in_order) in store.axes:
+        return store.axes[name, in_order]
     _require_list(store, name, MOST_POINTS)
     _require_unit(store, name, _METRES, "m")
     if str(store[name].attrs.get("positive")).lower() == "down":
@@ -86,6 +88,7 @@ def read_axis(store: Store, name: str, *, in_order: bool = True) -> Floats:
     nodes = store.values(name).reshape(-1)
     if not np.isfinite(nodes).all() or (in_order and abs(np.sign(np.diff(nodes)).sum()) < nodes.size - 1):
         raise FileError(store.path, f"'{name}' has gaps, or neither increases nor decreases")
+    store.axes[name, in_order] = nodes
     return nodes
 
 
@@ -173,7 +176,7 @@ def variable_volume(
         caveats=times.caveats,
         **more,
     )
-    return volume if all((np.diff(nodes) > 0).all() for nodes in volume.axes) else ascending(volume)
+    return volume if all((nodes[1:] > nodes[:-1]).all() for nodes in volume.axes) else ascending(volume)
 
 
 def layout_volumes(store: Store, model: str, layout: Mapping[str, tuple[str, ...]]) -> list[Volume]:

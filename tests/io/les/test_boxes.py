@@ -7,6 +7,7 @@ import itertools
 import os
 import pickle
 import threading
+import warnings
 import zlib
 
 import netCDF4
@@ -17,6 +18,7 @@ import xarray as xr
 import lidarcore as lc
 from lidarcore import _core
 from lidarcore.io._files import _binary, _chunks, _variables
+from lidarcore.io._les import _volume
 from tests.io.les import test_les_formats as les
 
 pytestmark = pytest.mark.filterwarnings("ignore::lidarcore.DataWarning")
@@ -458,3 +460,66 @@ def test_damaged_chunks_are_an_error(tmp_path, part):
     path.write_bytes(data[:-999] + bytes(999) if part == "chunk" else data.replace(b"TREE", b"tree"))
     with pytest.raises(lc.FileError, match=r"a\.nc.*damaged"):
         lc.open_field(path).read("w", 0)
+
+
+@pytest.fixture
+def values_read(monkeypatch):
+    """The number of values in each read of a Dataset."""
+    counts, read = [], _variables.VariableSource.__call__
+
+    def counting(*arguments):
+        values = read(*arguments)
+        counts.append(values.size)
+        return values
+
+    monkeypatch.setattr(_variables.VariableSource, "__call__", counting)
+    return counts
+
+
+def test_opening_and_the_resolution_read_only_lines(values_read):
+    wind = noise((1, 2, 640, 1280))
+    wind[..., 1:] += wind[..., :-1]
+    wind[0, 0, 1, 30, 100:200] = wind[1, 0, 1, 7, 40] = np.nan
+    field = lc.open_field(dataset_of(wind), les.XY)
+    assert sum(values_read) == 5 * (640 + 1280)
+    length = lc.fields.resolution(field, 1.0)
+    assert sum(values_read) == (5 + 64) * (640 + 1280)
+    # In a field of 64 lines each way, all of them count.
+    u, v = wind[0, :, :, ::10], wind[1, ..., ::20]
+    x, y = np.arange(1280.0), np.arange(640.0)
+    thinned = lc.Field.from_arrays(u, v, u, x=(x, x[::20], x), y=(y[::10], y, y[::10]), z=[0.0, 1.0])
+    assert length == lc.fields.resolution(thinned, 1.0) > 0
+
+
+@pytest.mark.parametrize("name", les.XY)
+def test_the_seam_is_judged_against_all_other_columns(name):
+    wind = noise((1, 1, 40, 40)) / 100
+    rows = wind[0, 0, 0].T if name == "x" else wind[0, 0, 0]
+    rows += np.linspace(0, 1, 40)[:, np.newaxis]
+    with pytest.warns(lc.DataWarning, match=f"ends of {name}"):
+        lc.open_field(dataset_of(wind), les.XY)
+    rows[20] += 1
+    with warnings.catch_warnings(action="error"):
+        assert lc.open_field(dataset_of(wind), les.XY).grids[0].shape == (1, 40, 40)
+    rows[-1] = rows[0]
+    assert getattr(lc.open_field(dataset_of(wind), les.XY).grids[0], name).size == 39
+
+
+def test_wrf_at_given_heights_needs_only_some_rows_at_opening(monkeypatch, values_read):
+    dataset, heights = rough(les.wrf(), "UVW"), np.arange(5.0, 90, 4)
+    field = lc.open_field(dataset, heights=heights)
+    at_first = sum(values_read)
+    expected = [[field.read(name, step) for step in (0, 1)] for name in "uvw"]
+    monkeypatch.setattr(_volume, "_SAMPLED_POINTS", 1)
+    values_read.clear()
+    field = lc.open_field(dataset, heights=heights)
+    assert sum(values_read) < at_first
+    assert_boxes(field, expected)
+
+
+def test_restarts_of_a_wide_grid_are_compared_in_some_rows(tmp_path):
+    wind = noise((2, 1, 400, 400))
+    first = write(tmp_path / "a.nc", wind)
+    assert lc.open_field([first, write(tmp_path / "b.nc", wind * np.float32(1.001))]).time.size == 2
+    with pytest.raises(lc.FileError, match="another wind"):
+        lc.open_field([first, write(tmp_path / "c.nc", wind[:, ::-1])])

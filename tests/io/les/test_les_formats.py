@@ -512,9 +512,9 @@ def test_fields_travel_to_a_fresh_process_without_their_data(tmp_path):
     np.testing.assert_equal(remote, [field.read("v", -1) for field in fields])
 
 
-@pytest.mark.parametrize(("format", "arrays"), [("NETCDF3_64BIT", 1), ("NETCDF4", 2)])
-def test_a_read_takes_little_more_memory_than_its_levels(tmp_path, format, arrays):
-    """netCDF4 reserves a second array for every read, which is counted although it is never touched."""
+@pytest.mark.parametrize("format", ["NETCDF3_64BIT", "NETCDF4"])
+def test_a_read_needs_no_large_array_beside_its_result(tmp_path, format):
+    """The result's own memory comes from the core, where tracemalloc does not see it."""
     axes = {"time": [0.0], "z": np.arange(24.0), "y": np.arange(256.0), "x": np.arange(256.0)}
     cube = (list(axes), np.ones((1, 24, 256, 256), "f4"))
     xr.Dataset(dict.fromkeys("uvw", cube), axes).to_netcdf(tmp_path / "a.nc", format=format)
@@ -523,7 +523,7 @@ def test_a_read_takes_little_more_memory_than_its_levels(tmp_path, format, array
     values = field.read("v", 0, slice(4, 16))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < (arrays + 0.3) * values.nbytes
+    assert peak < 0.1 * values.nbytes
 
 
 @pytest.mark.filterwarnings("ignore::lidarcore.DataWarning")
