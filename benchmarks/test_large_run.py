@@ -18,10 +18,10 @@ import pytest
 
 import lidarcore as lc
 from benchmarks import report
-from benchmarks.cubes import COLUMNS, LEVELS, define, eddies, in_memory
+from benchmarks.campaigns import MARGIN
+from benchmarks.cubes import CELL, COLUMNS, LEVELS, define, eddies, in_memory
 from benchmarks.resources import (
     PAGE,
-    added_memory,
     bytes_from_disk,
     drop_from_cache,
     in_new_process,
@@ -176,23 +176,33 @@ def test_streaming(capsys, folder, case):
 
 
 # The estimate rests on one lidar that flies for a few steps through a file of the full size.
-FULL_SHAPE, TRIAL_STEPS = (512, 2048, 2048), 4
+FULL_SHAPE, TRIAL_STEPS, HEIGHT = (512, 2048, 2048), 4, 100
 ELEVATIONS = {"Level sweeps": 0, "Sweeps at 5°, to 600 m": 5, "Cones at 55°, to 5 km": 55}
 
 
 def trial(folder, elevation):
-    """On one processor: the seconds, the bytes from the disk, and the memory added. Opening is included."""
-    lidar = lc.Lidar((5000, 5000, 100), lc.Pulsed(370e-9, 66.0), RANGES, RATE)
+    """On one processor: the seconds and the bytes from the disk for a step, and the peak of memory.
+
+    A single ray the other way comes first, so that the pages which any run reads once are not counted.
+    """
+    field = lc.open_field(folder / "full.nc", periodic="xy")
+    lidar = lc.Lidar((5000, 5000, HEIGHT), lc.Pulsed(370e-9, 66.0), RANGES, RATE)
     scan = lc.scans.ppi((31, 121), elevation, SPEED, TRIAL_STEPS)  # slantwise across the grid's rows
-    times, before = [], bytes_from_disk()
 
     def run():
-        rays = lc.simulate(lc.open_field(folder / "full.nc", periodic="xy"), lidar, scan, 1)
-        assert np.isfinite(rays["radial_velocity"]).all()
+        assert np.isfinite(lc.simulate(field, lidar, scan, 1)["radial_velocity"]).all()
 
     with pinned():
-        memory = added_memory(lambda: times.append(seconds_of(run)))
-    return times[0], bytes_from_disk() - before, memory
+        lc.simulate(field, lidar, lc.scans.stare(211, elevation, 1 / RATE), 1)
+        before = bytes_from_disk()
+        seconds = seconds_of(run)
+    return seconds / TRIAL_STEPS, (bytes_from_disk() - before) / TRIAL_STEPS, peak_memory()
+
+
+def bytes_of_levels(elevation):
+    """In the whole levels that the beams reach, with the spline's margin. A level beam needs no w."""
+    top = (HEIGHT + RANGES[-1] * math.sin(math.radians(elevation))) / CELL + MARGIN + 2
+    return 4 * (3 if elevation else 2) * min(round(top), FULL_SHAPE[0]) * math.prod(FULL_SHAPE[1:])
 
 
 def write_what_is_read(folder, elevation):
@@ -221,9 +231,10 @@ def writing(folder):
 
 
 def test_estimate_for_a_cluster(capsys, tmp_path_factory):
-    """3600 steps of 1 s, 100 lidars that share no tiles, and 64 nodes whose threads compute 16 times as fast.
+    """3600 steps of 1 s, 100 lidars, and 64 nodes whose threads compute 16 times as fast as one.
 
-    A node is taken to wait for the disk as long as one thread does here, and not to compute meanwhile.
+    The lidars stand at random, and share the pages that they read but no splines. A node is taken to wait
+    as long for each byte as one thread does here, and not to compute meanwhile.
     """
     count, steps, nodes, gain, chunk = 100, 3600, 64, 16, 32
     busiest = math.ceil(math.ceil(steps / chunk) / nodes) * chunk
@@ -234,25 +245,28 @@ def test_estimate_for_a_cluster(capsys, tmp_path_factory):
         for elevation in ELEVATIONS.values():
             write_what_is_read(folder, elevation)
             cold, size, _ = apart(trial, folder, elevation)
-            warm, _, memory = min(apart(trial, folder, elevation) for _ in range(3))
+            warm, _, memory = min(apart(trial, folder, elevation) for _ in range(2))
             if size == 0:
                 pytest.skip(f"{folder} is not on a disk; give another folder with --basetemp")
-            wait, compute, size = max(cold - warm, 0) / TRIAL_STEPS, warm / TRIAL_STEPS, size / TRIAL_STEPS
-            step = count * (wait + compute / gain)
-            minutes, whole = (busiest * step + output) / 60, 12 * math.prod(FULL_SHAPE) / 1e9
+            levels, wait = bytes_of_levels(elevation), max(cold - warm, 0)
+            read = -levels * math.expm1(-count * size / levels)
+            reading, compute = read / size * wait, count * warm / gain
+            step = reading + compute
+            minutes = (busiest * step + output) / 60
             columns.append(
                 {
-                    "Measured: read for a lidar and step": f"{size / 1e6:.3g} MB",
-                    "Measured: waiting for the disk": f"{1e3 * wait:.3g} ms",
-                    "Measured: computing on one thread": f"{1e3 * compute:.3g} ms",
-                    "Measured: memory for a lidar": f"{memory / 1e6:.0f} MB",
-                    f"Read for a step of {whole:.1f} GB": f"{count * size / 1e9:.3g} GB",
-                    "Read in all": f"{steps * count * size / 1e12:.3g} TB",
-                    "A step on a node": f"{step:.3g} s",
+                    "Measured: read for a lidar and step": f"{size / 1e6:.0f} MB",
+                    "Measured: waiting for the disk": f"{1e3 * wait:.0f} ms",
+                    "Measured: computing on one thread": f"{1e3 * warm:.0f} ms",
+                    "Measured: memory of the whole process": f"{memory / 1e6:.0f} MB",
+                    "The whole levels that the beams reach": f"{levels / 1e9:.3g} GB",
+                    "Read for a step": f"{read / 1e9:.3g} GB",
+                    "Read in all": f"{steps * read / 1e12:.3g} TB",
+                    "Reading a step": f"{reading:.3g} s",
+                    "Computing a step": f"{compute:.3g} s",
                     f"Writing all rays, at {1e9 * value:.0f} ns a value": f"{output:.0f} s",
                     f"The whole run, with {busiest} steps on a node": f"{minutes:.1f} min",
-                    "What the file system must deliver": f"{nodes * count * size / step / 1e9:.0f} GB/s",
-                    "The larger part of a step": "reading" if wait > compute / gain else "computing",
+                    "What the file system must deliver": f"{nodes * read / step / 1e9:.0f} GB/s",
                 }
             )
     finally:
