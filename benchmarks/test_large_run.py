@@ -4,6 +4,7 @@ LIDARCORE_BENCH_GIB sets the size of the files, 8 unless given. They go to pytes
 comes from a process of its own. Streaming computes on all processors but one, and reads on that one.
 """
 
+import concurrent.futures
 import ctypes
 import math
 import mmap
@@ -83,26 +84,43 @@ def seconds_of(call):
     return time.perf_counter() - start
 
 
-def cached_spans(path):
-    """The first and the last byte, exclusive, of each stretch of the file that is in the page cache."""
+def cached_pages(path):
+    """Marks the file's pages that are in the page cache."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as mapped:
         address, size = np.frombuffer(mapped, np.uint8).ctypes.data, len(mapped)
         cached = np.zeros(-(-size // PAGE), np.uint8)
         mincore = ctypes.CDLL(None, use_errno=True).mincore
         if mincore(ctypes.c_void_p(address), ctypes.c_size_t(size), ctypes.c_void_p(cached.ctypes.data)):
             raise OSError(ctypes.get_errno(), "mincore failed", str(path))
-    edges = np.flatnonzero(np.diff((cached & 1).view(bool), prepend=False, append=False))
-    return np.minimum(PAGE * edges, size).reshape(-1, 2).tolist()
+    return (cached & 1).view(bool)
+
+
+def watch_pages(paths, *arguments):
+    """For each file, the spans of bytes that ``apart(*arguments)`` brings into the page cache.
+
+    Some systems drop idle pages within seconds, so the cache is also looked at during the run.
+    """
+    drop_from_cache(paths)
+    seen = {path: cached_pages(path) for path in paths}
+    with concurrent.futures.ThreadPoolExecutor(1) as pool:
+        run, running = pool.submit(apart, *arguments), True
+        while running:
+            running = concurrent.futures.wait([run], timeout=2).not_done
+            for path in paths:
+                seen[path] |= cached_pages(path)
+    run.result()
+    edges = {path: np.flatnonzero(np.diff(own, prepend=False, append=False)) for path, own in seen.items()}
+    return {path: (PAGE * own).reshape(-1, 2).tolist() for path, own in edges.items()}
 
 
 def pieces(spans, most=2**22):
     return [(at, min(most, stop - at)) for start, stop in spans for at in range(start, stop, most)]
 
 
-def read_again(paths):
-    """The seconds that the disk takes for the pages which the last run left in the cache."""
-    wanted, buffer = {path: pieces(cached_spans(path)) for path in paths}, memoryview(bytearray(2**22))
-    drop_from_cache(paths)
+def read_alone(spans):
+    """The seconds that the disk takes for these spans of each file."""
+    wanted, buffer = {path: pieces(own) for path, own in spans.items()}, memoryview(bytearray(2**22))
+    drop_from_cache(wanted)
     start = time.perf_counter()
     for path, own in wanted.items():
         with path.open("rb") as file:
@@ -124,7 +142,7 @@ def warmed_up(function, folder, *arguments):
 
 
 def apart(*arguments):
-    return in_new_process(warmed_up, *arguments)
+    return in_new_process(warmed_up, *arguments, method="spawn")  # the peers' modules would count as memory
 
 
 def computing(_, case):
@@ -158,7 +176,7 @@ def test_streaming(capsys, folder, case):
     compute, expected = apart(computing, folder, case)
     short, _, short_peak, _ = apart(streaming, folder, case, STEPS // 10)
     whole, size, peak, velocity = apart(streaming, folder, case, STEPS)
-    read = read_again(sorted(folder.glob("les_*.nc")))
+    read = read_alone(watch_pages(sorted(folder.glob("les_*.nc")), streaming, folder, case, STEPS))
     show(
         capsys,
         [f"{case}: {STEPS} steps, {(STEPS + 1) * STEP_BYTES / 2**30:.1f} GiB of files", "Measured"],
@@ -199,6 +217,11 @@ def trial(folder, elevation):
     return seconds / TRIAL_STEPS, (bytes_from_disk() - before) / TRIAL_STEPS, peak_memory()
 
 
+def best_trial(folder, elevation):
+    """The first may find that some pages have left the cache."""
+    return min(trial(folder, elevation) for _ in range(4))
+
+
 def bytes_of_levels(elevation):
     """In the whole levels that the beams reach, with the spline's margin. A level beam needs no w."""
     top = (HEIGHT + RANGES[-1] * math.sin(math.radians(elevation))) / CELL + MARGIN + 2
@@ -213,9 +236,7 @@ def write_what_is_read(folder, elevation):
             variable[-1, -1, -1, -1] = 0  # gives the variable its place in the file
     with h5py.File(path) as file:
         places = [(file[name].id.get_offset(), file[name].nbytes) for name in "uvw"]
-    drop_from_cache([path])
-    apart(trial, folder, elevation)
-    spans, values = cached_spans(path), eddies().data.cast("B")
+    spans, values = watch_pages([path], trial, folder, elevation)[path], eddies().data.cast("B")
     with path.open("r+b") as file:
         for first, size in places:
             for at, count in pieces((max(start, first), min(stop, first + size)) for start, stop in spans):
@@ -244,8 +265,8 @@ def test_estimate_for_a_cluster(capsys, tmp_path_factory):
         output = steps * count * RATE * RANGES.size * value
         for elevation in ELEVATIONS.values():
             write_what_is_read(folder, elevation)
-            cold, size, _ = apart(trial, folder, elevation)
-            warm, _, memory = min(apart(trial, folder, elevation) for _ in range(2))
+            cold, size, memory = apart(trial, folder, elevation)
+            warm, missed, _ = apart(best_trial, folder, elevation)
             if size == 0:
                 pytest.skip(f"{folder} is not on a disk; give another folder with --basetemp")
             levels, wait = bytes_of_levels(elevation), max(cold - warm, 0)
@@ -257,7 +278,8 @@ def test_estimate_for_a_cluster(capsys, tmp_path_factory):
                 {
                     "Measured: read for a lidar and step": f"{size / 1e6:.0f} MB",
                     "Measured: waiting for the disk": f"{1e3 * wait:.0f} ms",
-                    "Measured: computing on one thread": f"{1e3 * warm:.0f} ms",
+                    "Measured: from the cache, on one thread": f"{1e3 * warm:.0f} ms",
+                    "Measured: read from the disk even then": f"{missed / 1e6:.0f} MB",
                     "Measured: memory of the whole process": f"{memory / 1e6:.0f} MB",
                     "The whole levels that the beams reach": f"{levels / 1e9:.3g} GB",
                     "Read for a step": f"{read / 1e9:.3g} GB",
