@@ -104,16 +104,14 @@ def write_sixteen_cubes(path):
 
     It has the whole first snapshot, which opening may read, and of the others a band round the profiler.
     """
-    middle, shape = COLUMNS // 2, (LEVELS, 4 * COLUMNS, 4 * COLUMNS)
-    band, steps = slice(middle - 80, middle + 80), range(CUBE.seconds + 1)
+    shape = (LEVELS, 4 * COLUMNS, 4 * COLUMNS)
+    band, steps = slice(0, COLUMNS), range(CUBE.seconds + 1)
     with netCDF4.Dataset(path, "w") as file:
         for (component, variable), step in itertools.product(enumerate(define(file, shape, steps)), steps):
             values = CUBE.snapshot(component, step)
-            if step == 0:
-                for level in range(LEVELS):
-                    variable[0, level] = np.tile(values[level], (4, 4))
-            else:
-                variable[step, :, band] = np.tile(values[:, band], 4)
+            variable[step, :, band] = np.tile(values, 4)
+            for level in range(LEVELS if step == 0 else 0):
+                variable[0, level] = np.tile(values[level], (4, 4))
     flush(path)
 
 

@@ -1,16 +1,18 @@
 #include "io/file.hpp"
 
 #include <fcntl.h>
-#include <sys/mman.h>
 #include <sys/uio.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <cerrno>
+#include <chrono>
 #include <system_error>
 
 #include "base/buffer.hpp"
+#include "io/mapping.hpp"
 
 namespace lidarcore::io {
 namespace {
@@ -19,10 +21,10 @@ constexpr Index kPage = 4096;  // only for estimates; a larger page does no harm
 constexpr Index kMostWindowGap = Index{64} << 10;
 
 // Costs in the page cache, as the number of bytes that could be copied in the same time.
-constexpr Index kCallCost = 6000, kMappingCost = 40000, kMappedRowCost = 600;
-constexpr Index kCostPerThread = Index{2} << 20;
+constexpr Index kCallCost = 7000, kMappedRowCost = 300;
+constexpr Index kLeastMappedCost = Index{1} << 19, kCostPerThread = Index{1} << 20;
 
-enum class Method { span, rows, mapping };
+enum class Method { span, rows };
 
 // Patches that lie close together in the file, and are read in one task.
 struct Window {
@@ -48,20 +50,39 @@ void each_row(const Window& window, Index item, const Visit& visit) {
 }
 
 void choose_method(Window& window) {
-  const Index span = window.end - window.begin;
-  window.method = Method::rows;
-  window.cost = window.rows * kCallCost + window.bytes;
-  const auto consider = [&](Method method, Index cost) {
-    if (cost > window.cost) return;
-    window.method = method;
-    window.cost = cost;
-  };
-#ifdef __linux__
-  consider(Method::mapping, kMappingCost + window.rows * kMappedRowCost + window.bytes + span / 2);
-#endif
+  const Index span = window.end - window.begin, by_rows = window.rows * kCallCost + window.bytes;
+  const Index at_once = kCallCost + span + (window.rows > 1 ? window.bytes / 2 : 0);
   // The gaps are read too, so they must hold no pages that would otherwise stay on the disk.
-  if (span - window.bytes < window.rows * kPage) consider(Method::span, kCallCost + span);
+  window.method =
+      at_once <= by_rows && span - window.bytes < window.rows * kPage ? Method::span : Method::rows;
+  window.cost = window.method == Method::span ? at_once : by_rows;
 }
+
+// Whether scattered rows are best read or mapped. Mapping is several times faster where the page cache holds
+// the file in huge pages, and slower where it holds small ones. Only the clock tells which. The values are
+// the same.
+class Paces {
+ public:
+  // The method that loses is tried again after a while, since the cache changes.
+  bool choose_mapping(Index reading_cost, Index mapping_cost) {
+    const bool map =
+        seconds_[1] * static_cast<double>(mapping_cost) <= seconds_[0] * static_cast<double>(reading_cost);
+    seconds_[map ? 0 : 1] = 0.99 * seconds_[map ? 0 : 1];
+    return map;
+  }
+
+  // One slow call counts for little.
+  void record(bool mapped, double seconds, Index cost) {
+    const double before = seconds_[mapped ? 1 : 0], now = seconds / static_cast<double>(cost);
+    seconds_[mapped ? 1 : 0] = before > 0 ? std::min(now, 1.3 * before) : now;
+  }
+
+ private:
+  std::array<std::atomic<double>, 2>
+      seconds_{};  // for each unit of cost, when last read and when last mapped
+};
+
+constinit Paces paces;
 
 // Pages count as the process's memory while they are mapped, so a window spans little more than a patch may.
 std::vector<Window> windows_of(std::span<const Patch> patches, Index item) {
@@ -101,58 +122,6 @@ void read_exactly(int descriptor, Index address, Index bytes, std::byte* to) {
 
 #ifdef __linux__
 
-// One mapping of all windows. Its pages are dropped after each, since they count as the process's memory.
-class Mapping {
- public:
-  Mapping(int descriptor, std::span<const Window> windows) {
-    if (std::ranges::count(windows, Method::mapping, &Window::method) == 0) return;
-    begin_ = windows.front().begin / kHugePage * kHugePage;
-    length_ = round_up(std::ranges::max(windows, {}, &Window::end).end - begin_, kHugePage);
-    void* const memory = mmap(nullptr, length_, PROT_READ, MAP_SHARED, descriptor, begin_);
-    if (memory == MAP_FAILED) return;
-    data_ = static_cast<std::byte*>(memory);
-    madvise(data_, length_, MADV_RANDOM);  // a page that is missing is read without its neighbours
-  }
-  ~Mapping() {
-    if (data_ != nullptr) munmap(data_, length_);
-  }
-  Mapping(const Mapping&) = delete;
-  Mapping& operator=(const Mapping&) = delete;
-
-  // Copies the window's rows one after another. The system does the copying: if the file is cut short
-  // meanwhile, it reports an error where our own loads would end the process with SIGBUS. False on any
-  // failure, such as a file system without mappings.
-  bool copy(const Window& window, Index item, std::byte* to) const {
-    if (data_ == nullptr) return false;
-    std::array<iovec, 256> rows;  // NOLINT(cppcoreguidelines-pro-type-member-init)
-    std::size_t count = 0, bytes = 0;
-    bool copied = true;
-    const auto flush = [&] {
-      const iovec target{to, bytes};
-      copied = copied &&
-               process_vm_writev(getpid(), rows.data(), count, &target, 1, 0) == static_cast<ssize_t>(bytes);
-      to += bytes;
-      count = bytes = 0;
-    };
-    each_row(window, item, [&](Index address, Index size) {
-      if (count == rows.size()) flush();
-      rows[count++] = {data_ + (address - begin_), static_cast<std::size_t>(size)};
-      bytes += size;
-    });
-    flush();
-    const Index first = (window.begin - begin_) / kHugePage * kHugePage;
-    madvise(data_ + first, round_up(window.end - begin_, kHugePage) - first, MADV_DONTNEED);
-    return copied;
-  }
-
- private:
-  // Where the page cache holds a file in huge pages, one fault maps each of them, if it is aligned.
-  static constexpr Index kHugePage = Index{2} << 20;
-
-  std::byte* data_ = nullptr;
-  Index begin_ = 0, length_ = 0;
-};
-
 // Probes some of the windows, with reads that fail rather than wait. False if the file system cannot tell.
 bool seem_cached([[maybe_unused]] int descriptor, [[maybe_unused]] std::span<const Window> windows) {
 #ifdef RWF_NOWAIT
@@ -171,15 +140,17 @@ bool seem_cached([[maybe_unused]] int descriptor, [[maybe_unused]] std::span<con
 #endif
 }
 
-// Asks the disk for all pages of scattered rows at once, and for no others.
-void request_pages(int descriptor, std::span<const Window> windows, Index item) {
+// Asks the disk for all pages of scattered rows at once, and for no others. Returns whether they
+// are known to be cached.
+bool request_pages(int descriptor, std::span<const Window> windows, Index item) {
   Index wanted = 0;
   for (const Window& window : windows)
     wanted += window.method == Method::span ? window.end - window.begin : window.bytes;
   const Index extent = windows.back().end - windows.front().begin;
-  if (wanted >= 4 * kMostPatchSpan && 2 * wanted > extent) return;  // the system's read-ahead suits these
+  if (wanted >= 4 * kMostPatchSpan && 2 * wanted > extent)
+    return false;  // the system's read-ahead suits these
   posix_fadvise(descriptor, 0, 0, POSIX_FADV_RANDOM);
-  if (seem_cached(descriptor, windows)) return;
+  if (seem_cached(descriptor, windows)) return true;
   constexpr Index kMostRequest = Index{128} << 10;  // Linux may ignore the rest of a longer one
   Index begin = 0, end = 0;
   const auto flush = [&] {
@@ -201,22 +172,18 @@ void request_pages(int descriptor, std::span<const Window> windows, Index item) 
     }
   }
   flush();
+  return false;
 }
 
 #else
 
-struct Mapping {
-  Mapping(int /*descriptor*/, std::span<const Window> /*windows*/) {}
-  static bool copy(const Window& /*window*/, Index /*item*/, std::byte* /*to*/) { return false; }
-};
-
-void request_pages(int /*descriptor*/, std::span<const Window> /*windows*/, Index /*item*/) {}
+bool request_pages(int /*descriptor*/, std::span<const Window> /*windows*/, Index /*item*/) { return false; }
 
 #endif
 
 template <class T>
-void read_window(int descriptor, const Mapping& mapping, const Window& window, const Packing& packing,
-                 Buffer<std::byte>& scratch, T* out) {
+void read_window(int descriptor, const Window& window, const Packing& packing, Buffer<std::byte>& scratch,
+                 T* out) {
   const Index item = packing.size, span = window.end - window.begin;
   const Patch& first = window.patches.front();
   if (window.rows == 1 && first.rows.stride == item && packing.kind == 'f' && item == sizeof(T)) {
@@ -232,13 +199,11 @@ void read_window(int descriptor, const Mapping& mapping, const Window& window, c
       unpack(packing, next + (patch.address - window.begin), patch.rows, out + patch.out, patch.out_pitch);
     return;
   }
-  if (window.method == Method::rows || !mapping.copy(window, item, next)) {
-    each_row(window, item, [&](Index address, Index bytes) {
-      read_exactly(descriptor, address, bytes, next);
-      next += bytes;
-    });
-    next = scratch.data();
-  }
+  each_row(window, item, [&](Index address, Index bytes) {
+    read_exactly(descriptor, address, bytes, next);
+    next += bytes;
+  });
+  next = scratch.data();
   for (const Patch& patch : window.patches) {
     Rows rows = patch.rows;
     rows.pitch = row_bytes(patch, item);
@@ -246,6 +211,19 @@ void read_window(int descriptor, const Mapping& mapping, const Window& window, c
     next += rows.count * rows.pitch;
   }
 }
+
+// A thread's task is one window, or mapped windows within a few huge pages, which are dropped together.
+std::vector<std::span<const Window>> tasks_of(std::span<const Window> windows, bool mapped) {
+  std::vector<std::span<const Window>> tasks;
+  for (std::size_t first = 0, next = 1; first < windows.size(); first = next++) {
+    const Index limit = (windows[first].begin / Mapping::kHugePage + 2) * Mapping::kHugePage;
+    while (mapped && next < windows.size() && windows[next].end <= limit) ++next;
+    tasks.push_back(windows.subspan(first, next - first));
+  }
+  return tasks;
+}
+
+Index end_of(std::span<const Window> windows) { return std::ranges::max(windows, {}, &Window::end).end; }
 
 }  // namespace
 
@@ -255,15 +233,37 @@ void read_patches(int descriptor, std::vector<Patch> patches, const Packing& pac
   if (patches.empty()) return;
   std::ranges::sort(patches, {}, &Patch::address);
   const std::vector<Window> windows = windows_of(patches, packing.size);
-  request_pages(descriptor, windows, packing.size);
-  const Mapping mapping(descriptor, windows);
-  Index cost = 0;
-  for (const Window& window : windows) cost += window.cost;
+  const bool cached = request_pages(descriptor, windows, packing.size);
+  Index cost = 0, mapped_cost = 0;
+  for (const Window& window : windows) {
+    cost += window.cost;
+    mapped_cost += kCallCost + window.rows * kMappedRowCost + window.bytes;
+  }
+  const bool is_scattered =
+      std::ranges::all_of(windows, [](const Window& window) { return window.bytes >= 32 * window.rows; }) &&
+      mapped_cost < cost;
+  const bool may_map = cached && mapped_cost >= kLeastMappedCost && is_scattered;
+  const bool mapped = may_map && paces.choose_mapping(cost, mapped_cost);
+  const auto start = std::chrono::steady_clock::now();
+  const Mapping mapping(descriptor, windows.front().begin, mapped ? end_of(windows) : 0);
   const Execution team = execution.limited(cost, kCostPerThread);
   std::vector<Buffer<std::byte>> scratch(team.threads);
-  parallel_for(std::ssize(windows), team, [&](Index index, int worker) {
-    read_window(descriptor, mapping, windows[index], packing, scratch[worker], out);
+  const auto tasks = tasks_of(windows, mapped);
+  parallel_for(std::ssize(tasks), team, [&](Index index, int worker) {
+    const std::span<const Window> own = tasks[index];
+    const auto unpack_mapped = [&](const std::byte* first) {
+      for (const Window& window : own) {
+        for (const Patch& patch : window.patches)
+          unpack(packing, first + (patch.address - own[0].begin), patch.rows, out + patch.out,
+                 patch.out_pitch);
+      }
+    };
+    if (mapping.read(own[0].begin, end_of(own), unpack_mapped)) return;
+    // If a mapping failed, this finds the reason.
+    for (const Window& window : own) read_window(descriptor, window, packing, scratch[worker], out);
   });
+  const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - start;
+  if (may_map) paces.record(mapped, taken.count() * team.threads, mapped ? mapped_cost : cost);
 }
 
 template void read_patches(int, std::vector<Patch>, const Packing&, float*, const Execution&);

@@ -1,5 +1,6 @@
 #include "io/packing.hpp"
 
+#include <algorithm>
 #include <bit>
 #include <cstdint>
 

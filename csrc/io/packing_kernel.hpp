@@ -74,10 +74,51 @@ void unpack_run(const io::Packing& packing, const std::byte* from, const io::Row
   }
 }
 
+// Short rows that lie far apart each wait for memory, unless they are asked for early.
+[[gnu::always_inline]] inline void prefetch_ahead(const std::byte* stored, const io::Rows& rows, Index row) {
+  constexpr Index kAhead = 8, kMostBytes = 1024;
+  const Index bytes = rows.length * rows.stride;
+  if (bytes > kMostBytes) return;
+  for (Index next = row == 0 ? 1 : row + kAhead; next <= row + kAhead && next < rows.count; ++next) {
+    for (Index at = 0; at < bytes + 60; at += 64)
+      __builtin_prefetch(stored + next * rows.pitch + std::min(at, bytes - 1));
+  }
+}
+
+// The usual case in one pass: adjacent float32, with at most one fill value. A row must fill a vector.
+template <bool Swapped>
+void unpack_floats(float fill, const std::byte* stored, io::Rows rows, float* out, Index out_pitch) {
+  const auto values_at = [fill](const std::byte* from) {
+    Vec<std::uint32_t> bits;
+    std::memcpy(&bits, from, sizeof(bits));
+    if (Swapped) bits = bits << 24 | (bits << 8 & 0xff0000) | (bits >> 8 & 0xff00) | bits >> 24;
+    const auto values = reinterpret_cast<Vec<float>>(bits);
+    return values == fill ? splat(kNaN<float>) : values;
+  };
+  const Index last = rows.length - kLanes<float>;
+  for (Index row = 0; row < rows.count; ++row) {
+    prefetch_ahead(stored, rows, row);
+    const std::byte* const from = stored + row * rows.pitch;
+    float* const to = out + row * out_pitch;
+    const Vec<float> end = values_at(from + 4 * last);  // first, since the row may be unpacked in place
+    for (Index i = 0; i < last; i += kLanes<float>) store(to + i, values_at(from + 4 * i));
+    store(to + last, end);
+  }
+}
+
 template <class S, class T>
 void unpack_rows(const io::Packing& packing, const std::byte* stored, const io::Rows& rows, T* out,
                  Index out_pitch) {
+  if constexpr (std::is_same_v<S, float> && std::is_same_v<T, float>) {
+    if (rows.stride == 4 && rows.byte_stride == 1 && rows.length >= kLanes<float> &&
+        packing.fills.size() <= 4 && packing.scale == 1 && packing.offset == 0) {
+      const float fill = packing.fills.empty() ? kNaN<float> : number_at<float>(packing.fills.data());
+      return (packing.swapped ? unpack_floats<true> : unpack_floats<false>)(fill, stored, rows, out,
+                                                                            out_pitch);
+    }
+  }
   for (Index row = 0; row < rows.count; ++row) {
+    prefetch_ahead(stored, rows, row);
     for (Index first = 0; first < rows.length; first += kRun) {
       const Index count = rows.length - first < kRun ? rows.length - first : kRun;
       unpack_run<S>(packing, stored + row * rows.pitch + first * rows.stride, rows, count,

@@ -231,13 +231,13 @@ void Beam<T>::accumulate(std::span<const Job> jobs, double from, double to, cons
 template <class T>
 void Beam<T>::mark(const Path& path, double from, double to, const Advection& advection, double time,
                    const std::array<Footprint*, 3>& footprints) const {
-  constexpr double kPieceCells = 8, kStepCells = 4, kStepDegrees = 6;
+  constexpr double kPieceCells = 5, kStepCells = 4, kStepDegrees = 6;
   struct Piece {
     double near, far;
     BoundsJoiner joiner;
   };
   std::vector<Piece> pieces;
-  const double half = gates_.spacing() / 2, wide = 1.5 * kPieceCells * resolution_.horizontal;
+  const double half = gates_.spacing() / 2, wide = 1.6 * kPieceCells * resolution_.horizontal;
   for (const double distance : gates_.distances()) {
     if (pieces.empty() || distance - pieces.back().near > kPieceCells * resolution_.along_beam)
       pieces.push_back({distance - half, 0, {footprints, {wide, wide, resolution_.vertical}}});

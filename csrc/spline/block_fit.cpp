@@ -1,7 +1,6 @@
 #include "spline/block_fit.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <numbers>
 
 namespace lidarcore {
@@ -62,9 +61,9 @@ BlockFit<T> prepare(const Spline<T>& spline, const Footprint& footprint, const B
     rows = std::max(rows, tiling.window(1, j).nodes.size());
   // Odd numbers of cache lines spread the rows and the levels over the cache.
   constexpr Index kLine = 64 / sizeof(T), kColumns = baseline::kColumns;
-  fit.ring_rows = static_cast<Index>(std::bit_ceil(static_cast<std::size_t>(rows)));
+  fit.ring_rows = rows;
   fit.ring_row = (ceil_div(fit.x.size() + kColumns, kLine) | 1) * kLine;
-  fit.ring_level = fit.ring_rows * fit.ring_row + kLine;
+  fit.ring_level = (fit.ring_rows | 1) * fit.ring_row;
   const Index ring = block[2].size() * fit.ring_level, columns = footprint.levels(block[2]).size() * kColumns;
   const Index transposed = round_up(fit.x.size(), kTile) * kTile;
   memory.reserve(ring + columns + transposed + (kTile + 3 * tiling.margin() + 3) * kTile);
@@ -121,7 +120,7 @@ bool fit_block(const Spline<T>& spline, const Footprint& footprint, std::span<co
     const Range rows{next_row, tiling.window(1, tile_y).nodes.stop};
     const auto runs = runs_of(fit, footprint, columns, rows);
     for (; next_row < rows.stop; ++next_row) {
-      T* const to = fit.ring + (next_row & (fit.ring_rows - 1)) * fit.ring_row;
+      T* const to = fit.ring + Tiling::wrap(next_row, fit.ring_rows) * fit.ring_row;
       for (const auto& run : runs) {
         if (!run.rows.holds(next_row)) continue;
         if (!LIDARCORE_DISPATCH(filter_run<T>)(fit, run, next_row - run.rows.first, to)) return false;

@@ -11,7 +11,7 @@ namespace lidarcore {
 namespace {
 
 // The most that a block has. Larger ones share more margins, and smaller ones stay in the cache.
-constexpr Index kBlockWidth = 9, kBlockRows = 18, kBlockLevels = 48;
+constexpr Index kBlockWidth = 18, kBlockRows = 18, kBlockLevels = 48;
 constexpr Index kThreadWork = 48;  // levels of tiles
 
 template <class T>

@@ -159,8 +159,9 @@ void solve_tiles(const BlockFit<T>& fit, Range tiles, Index tile_y, Index coeffi
   const Range x{tiling.window(0, tiles.first).nodes.first, tiling.window(0, tiles.stop - 1).nodes.stop};
   const T* const level =
       fit.ring + (coefficient - fit.coefficients.first) * fit.ring_level + x.first - fit.x.first;
-  const Index first_row = tiling.window(1, tile_y).nodes.first, mask = fit.ring_rows - 1,
-              stride = fit.ring_row;
+  const Range y = tiling.window(1, tile_y).nodes;
+  const Index stride = fit.ring_row, first_row = Tiling::wrap(y.first, fit.ring_rows),
+              until_end = fit.ring_rows - first_row;
   T *const scratch = fit.scratch, *const transposed = fit.transposed;
   const auto level_of = [&](Index tile_x) {
     const auto& tile = fit.spline->tiles()[tile_y * tiling.tiles(0) + tile_x];
@@ -168,7 +169,9 @@ void solve_tiles(const BlockFit<T>& fit, Range tiles, Index tile_y, Index coeffi
   };
   alignas(64) T square[kTile * kTile];
   for (Index i = 0, tile_x = tiles.first; i < x.size(); i += kTile) {
-    const auto row = [&](Index j) { return level + ((first_row + j) & mask) * stride + i; };
+    const auto row = [&](Index j) {
+      return level + (j < until_end ? first_row + j : j - until_end) * stride + i;
+    };
     const Index onward = i + kTile < x.size() ? kTile : fit.ring_level - i;
     solve_window(tiling, 1, tile_y, row, scratch, square, [&](Index j) { prefetch_row<0>(row(j) + onward); });
     for (Index j = 0; j < kTile; j += kN) {

@@ -41,8 +41,10 @@ void each_tile(const Tiling& tiling, int a, Range cells, const Visit& visit) {
   });
 }
 
-// What it takes to read and fit a row of a box, in levels of one node.
-Index row_cost(const Box& box) { return box[0].size() * (box[2].size() + 8); }
+// What it takes to read and fit a box, in levels of one node.
+Index cost(const Box& box) { return box[0].size() * box[1].size() * (box[2].size() + 8); }
+
+Box joined(const Box& a, const Box& b) { return {a[0].joined(b[0]), a[1].joined(b[1]), a[2].joined(b[2])}; }
 
 }  // namespace
 
@@ -95,19 +97,20 @@ Range Footprint::stored_levels(Range levels) const {
 // joined from blocks as wide as a tile, whose edges lie `margin` nodes before the tiles' first nodes.
 std::vector<Box> Footprint::cover(const std::vector<Box>& boxes, Index margin) const {
   const auto block_of = [&](Index node) { return (node + 1 + margin) / kTileCells; };
-  const auto nodes_of = [&](int a, Index block) {
+  const auto nodes_of = [&](Index block) {
     const Index first = block * kTileCells - 1 - margin;
-    return Range{first, first + kTileCells}.within({0, tiling_->axis(a).size()});
+    return Range{first, first + kTileCells};
   };
   const Index width = block_of(tiling_->axis(0).size() - 1) + 1,
               rows = block_of(tiling_->axis(1).size() - 1) + 1;
-  std::vector<Range> blocks(width * rows);
+  std::vector<Box> blocks(width * rows);
   for (const Box& box : boxes) {
     tiling_->each_period(1, box[1], [&](Range y, Index) {
       tiling_->each_period(0, box[0], [&](Range x, Index) {
         for (Index j = block_of(y.first); j <= block_of(y.stop - 1); ++j) {
           for (Index i = block_of(x.first); i <= block_of(x.stop - 1); ++i)
-            blocks[j * width + i] = blocks[j * width + i].joined(box[2]);
+            blocks[j * width + i] =
+                joined(blocks[j * width + i], {x.within(nodes_of(i)), y.within(nodes_of(j)), box[2]});
         }
       });
     });
@@ -116,18 +119,20 @@ std::vector<Box> Footprint::cover(const std::vector<Box>& boxes, Index margin) c
   std::vector<Box> result;
   std::vector<std::size_t> open, next_open;  // the boxes that reach up to this row of blocks
   for (Index j = 0; j < rows; ++j, open.swap(next_open), next_open.clear()) {
-    const auto block = [&](Index i) { return Box{nodes_of(0, i), nodes_of(1, j), blocks[j * width + i]}; };
+    const Box* const row = &blocks[j * width];
     for (Index i = 0; i < width;) {
-      if (blocks[j * width + i++].empty()) continue;
-      Box run = block(i - 1);
-      for (Index needed = row_cost(run); i < width && !blocks[j * width + i].empty(); ++i) {
-        const Box next = block(i), both{run[0].joined(next[0]), run[1], run[2].joined(next[2])};
-        needed += row_cost(next);
-        if (4 * row_cost(both) > 5 * needed) break;
+      if (row[i++][2].empty()) continue;
+      Box run = row[i - 1];
+      for (Index needed = cost(run); i < width && !row[i][2].empty(); ++i) {
+        const Box both = joined(run, row[i]);
+        needed += cost(row[i]);
+        if (4 * cost(both) > 5 * needed) break;
         run = both;
       }
-      const auto same = std::ranges::find_if(
-          open, [&](std::size_t other) { return result[other][0] == run[0] && result[other][2] == run[2]; });
+      const auto same = std::ranges::find_if(open, [&](std::size_t other) {
+        return result[other][0] == run[0] && result[other][1].stop == run[1].first &&
+               result[other][2] == run[2];
+      });
       next_open.push_back(same == open.end() ? result.size() : *same);
       if (same == open.end()) result.push_back(run);
       result[next_open.back()][1].stop = run[1].stop;

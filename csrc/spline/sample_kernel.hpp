@@ -1,13 +1,16 @@
 // Sampling, a block of points at a time. Cells and weights are found with vectors across the points. The sums
 // then run across the four coefficients that are adjacent in y, so that there is no gather.
 
-constexpr Index kBlock = 128;
+// A block also finds the coefficients of the first points of the next, to fetch them early.
+constexpr Index kBlock = 256, kAhead = 32, kPlaces = kBlock + kAhead;
+// Points along a beam share most coefficients, so those of every fourth are enough.
+constexpr Index kEvery = 4;
 
 // Where a block's points lie along one axis. The weights are NaN outside it.
 template <class T>
 struct Places {
-  alignas(64) std::int32_t cell[kBlock];
-  alignas(64) T weights[4][kBlock];
+  alignas(64) std::int32_t cell[kPlaces];
+  alignas(64) T weights[4][kPlaces];
 };
 
 template <class T, bool Periodic>
@@ -21,9 +24,9 @@ void locate_uniform(const Axis& axis, const double* position, Index count, Place
   for (Index p = 0; p < count; p += kN) {
     V s = (load(position + p) - origin) * scale;
     if (Periodic) s -= period * clamp_lanes(floor_lanes(s * per_period), -most_turns, most_turns);
-    const auto cell = __builtin_convertvector(clamp_lanes(s, V{}, last), Vec<std::int32_t, kN>);
-    store(places.cell + p, cell);
-    store(weights[0] + p, __builtin_convertvector(s - __builtin_convertvector(cell, V), Vec<T, kN>));
+    const V cell = clamp_lanes(floor_lanes(s), V{}, last);
+    store(places.cell + p, __builtin_convertvector(cell, Vec<std::int32_t, kN>));
+    store(weights[0] + p, __builtin_convertvector(s - cell, Vec<T, kN>));
   }
   // An axis of one node has no extent. The tolerance is wider than the axis's own by more than rounding.
   const T tolerance = Periodic ? 0.1 : 1.5 * Axis::kTolerance, end = Periodic || axis.size() > 1 ? 1 : 0;
@@ -64,7 +67,7 @@ void find_coefficients(const Spline<T>& spline, const Places<T>& x, const Places
                        Index count, const T** corners) {
   using U = std::uint32_t;
   constexpr U kCells = kTileCells;
-  alignas(64) U tile_of[kBlock], within[kBlock];
+  alignas(64) U tile_of[kPlaces], within[kPlaces];
   const auto across = static_cast<U>(spline.tiling().tiles(0));
   for (Index p = 0; p < count; ++p) {
     const U i = x.cell[p], j = y.cell[p], tile_x = i / kCells, tile_y = j / kCells;
@@ -139,9 +142,19 @@ template <bool IsPlane>
 // Adds one spline, times its factor, to the result.
 template <class T, bool IsPlane>
 void add_term(const T* const* corners, const Places<T>& x, const Places<T>& y, const Places<T>* z, T factor,
-              Index count, T* result) {
+              Index count, Index located, const double* const (&position)[3], T* result) {
   constexpr Index kN = kLanes<T>;
   for (Index p = 0; p < count; p += kN) {
+    for (Index ahead = round_up(p, kEvery) + kAhead; ahead < std::min(p + kN + kAhead, located);
+         ahead += kEvery) {
+      const T* const corner = corners[ahead] + (ahead / kEvery & 1) * 3;
+#pragma GCC unroll 16
+      for (Index row = 0; row < (IsPlane ? 4 : 16); ++row)
+        __builtin_prefetch(corner + row / 4 * Spline<T>::kLevel + row % 4 * kTile);
+    }
+    for (const double* coordinate : position) {
+      for (Index i = 0; i < kN; i += 8) __builtin_prefetch(coordinate + kPlaces + p + i);
+    }
     alignas(64) T fours[4 * kN];
     if constexpr (sizeof(T) == 4) {
       store(fours, sum_fours<IsPlane, 0>(corners, x, z, p));
@@ -159,9 +172,10 @@ void add_term(const T* const* corners, const Places<T>& x, const Places<T>& y, c
 }
 
 template <class T>
-void sample_block(const SplineSum<T>& sum, const double* const (&position)[3], Index count, T* result) {
+void sample_block(const SplineSum<T>& sum, const double* const (&position)[3], Index count, Index located,
+                  T* result) {
   Places<T> places[SplineSum<T>::kMostTerms][3];
-  const T* corners[kBlock];
+  const T* corners[kPlaces];
   std::fill_n(result, count, T(0));
   for (int term = 0; term < sum.size; ++term) {
     const auto& [spline, factor, axes] = sum.terms[term];
@@ -172,12 +186,13 @@ void sample_block(const SplineSum<T>& sum, const double* const (&position)[3], I
       const auto locate = axis.periodic()  ? locate_uniform<T, true>
                           : axis.uniform() ? locate_uniform<T, false>
                                            : locate_stretched<T>;
-      locate(axis, position[a], count, places[term][a]);
+      locate(axis, position[a], located, places[term][a]);
     }
     const Places<T>&x = places[axes[0]][0], &y = places[axes[1]][1];
     const Places<T>* const z = is_plane ? nullptr : &places[axes[2]][2];
-    find_coefficients(*spline, x, y, z, count, corners);
-    (is_plane ? add_term<T, true> : add_term<T, false>)(corners, x, y, z, factor, count, result);
+    find_coefficients(*spline, x, y, z, located, corners);
+    (is_plane ? add_term<T, true> : add_term<T, false>)(corners, x, y, z, factor, count, located, position,
+                                                        result);
     const double low = spline->low(2), high = spline->high(2);
     for (Index p = 0; is_plane && p < count; ++p) {
       const double height = position[2][p];
@@ -195,7 +210,8 @@ void sample_points(const SplineSum<T>& sum, Index count, const double* x, const 
   constexpr Index kN = kLanes<T>;
   const Index whole = count / kN * kN;
   for (Index p = 0; p < whole; p += kBlock)
-    sample_block(sum, {x + p, y + p, z + p}, std::min(kBlock, whole - p), result + p);
+    sample_block(sum, {x + p, y + p, z + p}, std::min(kBlock, whole - p), std::min(kPlaces, whole - p),
+                 result + p);
   if (whole == count) return;
   // The last vector is filled up with repeated points, so that a point's result does not depend on its index.
   double rest[3][kN];
@@ -206,6 +222,6 @@ void sample_points(const SplineSum<T>& sum, Index count, const double* x, const 
     rest[1][i] = y[p];
     rest[2][i] = z[p];
   }
-  sample_block(sum, {rest[0], rest[1], rest[2]}, kN, values);
+  sample_block(sum, {rest[0], rest[1], rest[2]}, kN, kN, values);
   std::memcpy(result + whole, values, (count - whole) * sizeof(T));
 }
