@@ -200,7 +200,7 @@ void Beam<T>::accumulate(std::span<const Job> jobs, double from, double to, cons
     const Job* job;
     Index first, stop;
   };
-  constexpr Index kTaskSamples = 1 << 11, kThreadSamples = 1 << 13;
+  constexpr Index kTaskSamples = 1 << 9, kThreadSamples = 1 << 10;
   std::vector<Task> tasks;
   Index total = 0;
   for (const Job& job : jobs) {

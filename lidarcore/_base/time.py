@@ -23,6 +23,8 @@ def datetimes(name: str, values: Any, origin: np.datetime64 = EPOCH) -> NDArray[
         whole = np.floor(elapsed)
         nanoseconds = whole.astype(np.int64) * 10**9 + np.rint((elapsed - whole) * 1e9).astype(np.int64)
         return np.asarray(origin + nanoseconds.astype("timedelta64[ns]"))
+    if array.dtype == "datetime64[ns]" and type(array) is np.ndarray and not np.isnat(array).any():
+        return array.copy()
     try:
         stamps = pd.to_datetime(array.ravel(), utc=True, format="ISO8601").tz_localize(None).as_unit("ns")
     except (TypeError, ValueError) as error:

@@ -1,7 +1,7 @@
 """Rays: the form that simulated and measured lidar data share."""
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,7 @@ def make_rays(
     quality_flag: ArrayLike = 0,
     sweep: ArrayLike = 0,
     scan_type: str | None = None,
+    coordinates: Mapping[str, ArrayLike] | None = None,
 ) -> xr.Dataset:
     """Puts arrays into the form that every retrieval takes.
 
@@ -86,6 +87,8 @@ def make_rays(
         On (time, range): in dB, and bits of `RayFlag`.
     sweep, scan_type
         The sweep or beam cycle that each ray belongs to, and a name such as ``"stare"`` or ``"ppi"``.
+    coordinates
+        Further coordinates by name, each with a value for every ray.
     """
     velocity = np.array(checks.floats("radial_velocity", radial_velocity, None))
     stamps = np.atleast_1d(datetimes("time", time))
@@ -137,6 +140,12 @@ def make_rays(
             ("time", _broadcast(name, values, shape[:1])) if moving else checks.number(name, values)
         )
 
+    if not isinstance(coordinates, Mapping | None):
+        raise InputError(f"coordinates must map names to values, not be {coordinates!r}")
+    for name, values in (coordinates or {}).items():
+        if name in coords or name in data or name in dims or np.shape(values) != shape[:1]:
+            raise InputError(f"the coordinate {name!r} needs a name of its own and a value for every ray")
+        coords[name] = ("time", np.array(values))
     attrs: dict[str, Any] = {}
     if weighting is not None:
         if not isinstance(weighting, Weighting):

@@ -42,10 +42,10 @@ class Step:
 
 def _whole_where_dense(boxes: Boxes, shape: tuple[int, int, int]) -> Boxes:
     """Replaces the boxes in each run of levels by one, if they hold most of it."""
-    sizes = (boxes[:, :, 1] - boxes[:, :, 0]).prod(axis=1)
-    plane = shape[1] * shape[2]
-    if sizes.sum() < _DENSE * plane * (boxes[:, 0, 1] - boxes[:, 0, 0]).max():
+    extents, plane = (boxes[:, :, 1] - boxes[:, :, 0]).tolist(), shape[1] * shape[2]
+    if sum(ny * nx for _, ny, nx in extents) < _DENSE * plane:
         return boxes
+    sizes = np.prod(extents, axis=1)
     kept = []
     for run, within in level_runs(boxes):
         is_dense = sizes[within].sum() >= _DENSE * plane * len(run)

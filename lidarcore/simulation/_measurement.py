@@ -149,6 +149,7 @@ class Measurement:
             position = [records[name] for name in ("lidar_x", "lidar_y", "lidar_z")]
             position = position if platform._travels() else [float(values[0]) for values in position]
         has_snr = receiver is not None and receiver.snr is not None
+        extra = ["azimuth_span", "elevation_span", *["scan"] * (scan.scan_type == "sequence")]
         rays = make_rays(
             records["velocity"],
             time=datetimes("the field's time", self.start + records["time"], field.origin),
@@ -162,12 +163,10 @@ class Measurement:
             quality_flag=np.isnan(records["velocity"]) * np.uint16(RayFlag.OUTSIDE_FIELD),
             sweep=records["sweep"],
             scan_type=scan.scan_type,
+            coordinates={name: records[name] for name in extra},
         )
-        extra = ["azimuth_span", "elevation_span"]
         if scan.scan_type == "sequence":
-            extra.append("scan")
             rays.attrs["scan_types"] = " ".join(scan._member_types())
-        rays = rays.assign_coords({name: ("time", records[name].copy()) for name in extra})
         rays.attrs["source"] = f"simulated in {field.source}" if field.source else "simulated"
         settings = {
             "scan": dataclasses.asdict(scan),

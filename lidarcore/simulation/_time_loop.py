@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import threading
+import time
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, TypeVar
 
@@ -10,7 +11,7 @@ from .._base import checks
 from .._base.checks import Progress
 from .._core import available_threads
 from .._runs.cluster import Client, each_result
-from ..fields import Arrays, Layer, Snapshot, Snapshots, Step
+from ..fields import BoxReader, Layer, Snapshot, Snapshots, Step
 from ._chunks import Chunks
 from ._measurement import Records
 from ._plan import Plan
@@ -18,16 +19,21 @@ from ._plan import Plan
 T = TypeVar("T")
 Finished = Generator[tuple[int, list[Records]], None, None]
 """Chunks by number, in any order, with the records of each lidar."""
+_LONG_READ = 0.025  # seconds
 
 
 class _SnapshotCache:
-    """The two snapshots around the current time, and the next one, which is read while they are in use."""
+    """The two snapshots around the current time, and the next one, which may be read while they are in use.
+
+    Short reads from memory or the page cache are fastest in turn with the other work, on the same threads. So
+    boxes are read ahead only once a read has waited for the disk, or has taken long beside an idle processor.
+    """
 
     def __init__(self, plan: Plan, chunks: Chunks, threads: int) -> None:
         self._snapshots = Snapshots(plan.field, (measurement.layer for measurement in plan.measurements))
         self._chunks = chunks
         self._count, self._threads = plan.field.time.size, threads
-        self._in_memory = isinstance(plan.field._read, Arrays)
+        self._reads_ahead = not isinstance(plan.field._read, BoxReader)
         self._held: dict[int, dict[Layer, Snapshot]] = {}
         self._reads: dict[int, Step | BaseException] = {}
 
@@ -48,7 +54,7 @@ class _SnapshotCache:
         netCDF-C is not thread-safe. So the thread ends before the caller's code can run again, and the
         garbage collector, which may close the caller's files, is paused meanwhile.
         """
-        if step is None or step in self._reads or self._in_memory:
+        if step is None or step in self._reads or not self._reads_ahead:
             return work()
         from ..io import without_gc
 
@@ -77,8 +83,16 @@ class _SnapshotCache:
 
         return without_gc(overlap)
 
+    def _read_now(self, number: int) -> Step:
+        start, busy = time.perf_counter(), time.thread_time()
+        step = self._read(number)
+        taken, busy = time.perf_counter() - start, time.thread_time() - busy
+        waited = taken - busy > max(busy, _LONG_READ / 10)
+        self._reads_ahead |= waited or (taken > _LONG_READ and available_threads() > 1)
+        return step
+
     def _fit(self, step: int) -> None:
-        values = self._reads.pop(step) if step in self._reads else self._read(step)
+        values = self._reads.pop(step) if step in self._reads else self._read_now(step)
         if isinstance(values, BaseException):
             raise values
         self._held[step] = self._snapshots.fit(values, self._threads)
