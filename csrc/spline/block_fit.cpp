@@ -18,6 +18,7 @@ struct BlockFit {
   };
 
   const Spline<T>* spline;
+  const Footprint* footprint;
   T mean;
   Range x, coefficients;
   // The groups from that of the first coefficient on. `weights` holds those of the sum below, of the sum
@@ -45,6 +46,7 @@ BlockFit<T> prepare(const Spline<T>& spline, const Footprint& footprint, const B
   const Tiling& tiling = spline.tiling();
   BlockFit<T> fit{};
   fit.spline = &spline;
+  fit.footprint = &footprint;
   fit.mean = spline.mean();
   fit.x = {tiling.window(0, block[0].first).nodes.first, tiling.window(0, block[0].stop - 1).nodes.stop};
   fit.coefficients = block[2];
@@ -65,7 +67,7 @@ BlockFit<T> prepare(const Spline<T>& spline, const Footprint& footprint, const B
   fit.ring_row = (ceil_div(fit.x.size() + kColumns, kLine) | 1) * kLine;
   fit.ring_level = (fit.ring_rows | 1) * fit.ring_row;
   const Index ring = block[2].size() * fit.ring_level, columns = footprint.levels(block[2]).size() * kColumns;
-  const Index transposed = round_up(fit.x.size(), kTile) * kTile;
+  const Index transposed = (fit.x.size() + kTile) * kTile;
   memory.reserve(ring + columns + transposed + (kTile + 3 * tiling.margin() + 3) * kTile);
   fit.ring = memory.data();
   fit.columns = fit.ring + ring;

@@ -51,7 +51,8 @@ void gather(const Tiling& tiling, std::span<const Patch<T>> patches, const Box& 
             &patch.values(k - patch.nodes[2].first, j - patch.nodes[1].first, x.first - patch.nodes[0].first);
         T* const row =
             &to(k + shift[2] - box[2].first, j + shift[1] - box[1].first, x.first + shift[0] - box[0].first);
-        for (Index i = 0; i < x.size(); ++i) row[i] = from[i * stride];
+        if (stride == 1) std::copy_n(from, x.size(), row);
+        for (Index i = 0; stride != 1 && i < x.size(); ++i) row[i] = from[i * stride];
       }
     }
   };
@@ -84,23 +85,28 @@ struct Filled {
     gather(tiling, data.patches, box, values);
     gaps = fill_gaps(values, periodic, tiling.margin(), mean);
     patch.values = values;
+    if (tiling.axis(2).periodic()) return;
+    const Index cell = tiling.axis(2).locate(data.footprint->height()).cell;
+    own[2] = (data.footprint->is_plane() ? Range{cell, cell + 4} : column[2]).shifted(-1);
   }
 
-  // Calls visit(i, j, k) for each gap of the column itself.
+  // Calls visit(i, j, k) for each gap that spoils one of the column's coefficients.
   template <class Visit>
   void each_gap(const Visit& visit) const {
     const Box& box = patch.nodes;
-    for (const Index at : gaps) {
-      const Index row = at / box[0].size(), i = box[0].first + at % box[0].size();
-      const Index j = box[1].first + row % box[1].size(), k = box[2].first + row / box[1].size();
-      if (own[0].holds(i) && own[1].holds(j) && own[2].holds(k)) visit(i, j, k);
+    for (const GapRun& run : gaps) {
+      const Index j = box[1].first + run.j, k = box[2].first + run.k;
+      if (!own[1].holds(j) || !own[2].holds(k)) continue;
+      run.each([&](Index i) {
+        if (own[0].holds(box[0].first + i)) visit(box[0].first + i, j, k);
+      });
     }
   }
 
   Box own;
   Buffer<T> memory;
   Patch<T> patch;
-  std::vector<Index> gaps;
+  std::vector<GapRun> gaps;
 };
 
 struct Task {

@@ -97,53 +97,54 @@ bool filter_run(const BlockFit<T>& fit, const typename BlockFit<T>::Run& run, In
   return sum_lanes<T>(check) == 0;
 }
 
-// A tile's coefficients along one axis, for kTile lines side by side. `row(j)` gives node j of the window.
-// `fetch(j)` is called for each node, to ask for memory that is needed next.
+// The coefficients of one section, for kTile lines side by side. `row(j)` gives node j of its window.
+// Between even nodes, a coefficient is √3 times the sum of the values, each times kPole to the power of its
+// distance. The sums over the two sides are two recursions, which need no memory.
+template <class T, class Row>
+[[gnu::always_inline]] inline void solve_section(const Row& row, T* to) {
+  constexpr T kPole = std::numbers::sqrt3 - 2, kSquare = 7 - 4 * std::numbers::sqrt3,
+              kGain = std::numbers::sqrt3;
+  constexpr int kMargin = kMarginOf<T>, kSize = kSectionOf<T>;
+  for (Index i = 0; i < kTile; i += kLanes<T>) {
+    const auto value = [&](Index j) __attribute__((always_inline)) { return load(row(j) + i); };
+    // A margin's sum, as if the values beyond it equalled its last. Two chains halve the wait.
+    const auto margin = [&](Index first, Index step) __attribute__((always_inline)) {
+      Vec<T> chains[2] = {value(first) * (1 / (1 - kPole)), value(first + step)};
+#pragma GCC unroll 32
+      for (int j = 2; j < kMargin; ++j) chains[j % 2] = kSquare * chains[j % 2] + value(first + j * step);
+      return kPole * chains[kMargin % 2] + chains[1 - kMargin % 2];
+    };
+    Vec<T> before = margin(0, 1), onward = margin(kSize + 2 * kMargin - 1, -1), kept[kSize];
+#pragma GCC unroll 32
+    for (int j = kSize - 1; j >= 0; --j) kept[j] = onward = kPole * onward + value(kMargin + j);
+#pragma GCC unroll 32
+    for (int j = 0; j < kSize; ++j) {
+      const Vec<T> earlier = kPole * before;
+      store(to + j * kTile + i, kGain * (kept[j] + earlier));
+      before = earlier + value(kMargin + j);
+    }
+  }
+}
+
+// Some sections of a tile along one axis. `row(j)` gives node j of the tile's window. `fetch(first)` is
+// called before each section, to ask for memory that is needed next.
 template <class T, class Row, class Fetch>
-[[gnu::always_inline]] inline void solve_window(const Tiling& tiling, int axis, Index tile, const Row& row,
-                                                T* scratch, T* to, const Fetch& fetch) {
-  constexpr Index kN = kLanes<T>;
+[[gnu::always_inline]] inline void solve_window(const Tiling& tiling, int axis, Index tile, Range sections,
+                                                const Row& row, T* scratch, T* to, const Fetch& fetch) {
   const auto& [nodes, solver] = tiling.window(axis, tile);
-  if (solver) {
-    const FewLines<T, kTile> lines{scratch + kTile};
-    for (Index j = 0; j < nodes.size(); ++j) std::memcpy(lines[j], row(j), kTile * sizeof(T));
-    solve_lines<T>(*solver, lines);
-    const Index first = tile * kTileCells, count = std::min(kTile, tiling.axis(axis).coefficients() - first);
-    std::memcpy(to, lines[first - 1 - nodes.first], count * kTile * sizeof(T));
-    std::memset(to + count * kTile, 0, (kTile - count) * kTile * sizeof(T));
+  if (!solver) {
+    for (Index first = sections.first; first < sections.stop; first += kSectionOf<T>) {
+      fetch(first);
+      solve_section([&](Index j) { return row(first + j); }, to + first * kTile);
+    }
     return;
   }
-  // Each recursion starts as if the values beyond the window equalled the last one.
-  constexpr T kPole = std::numbers::sqrt3 - 2, kSteady = 1 / (1 - kPole),
-              kGain = -6 * (std::numbers::sqrt3 - 2);
-  constexpr int kVectors = std::min<Index>(kTile / kN, 8);
-  const Index margin = tiling.margin(), size = nodes.size();
-  for (Index i = 0; i < kTile; i += kVectors * kN) {
-    Vec<T> last[kVectors];
-    const auto step = [&](const T* from, const auto& keep) __attribute__((always_inline)) {
-#pragma GCC unroll 8
-      for (int v = 0; v < kVectors; ++v) {
-        last[v] = kPole * last[v] + load(from + i + v * kN);
-        keep(i + v * kN, last[v]);
-      }
-    };
-    const auto drop = [](Index, Vec<T>) {};
-#pragma GCC unroll 8
-    for (int v = 0; v < kVectors; ++v) last[v] = kSteady * load(row(0) + i + v * kN);
-    for (Index j = 0; j < margin; ++j) {
-      fetch(j);
-      if (j > 0) step(row(j), drop);
-    }
-    for (Index j = margin; j < size; ++j) {
-      fetch(j);
-      step(row(j), [&](Index at, Vec<T> value) { store(scratch + (j - margin) * kTile + at, value); });
-    }
-#pragma GCC unroll 8
-    for (int v = 0; v < kVectors; ++v) last[v] *= kSteady;
-    for (Index j = size - margin - 2; j >= kTile; --j) step(scratch + j * kTile, drop);
-    for (Index j = kTile - 1; j >= 0; --j)
-      step(scratch + j * kTile, [&](Index at, Vec<T> value) { store(to + j * kTile + at, kGain * value); });
-  }
+  const FewLines<T, kTile> lines{scratch + kTile};
+  for (Index j = 0; j < nodes.size(); ++j) std::memcpy(lines[j], row(j), kTile * sizeof(T));
+  solve_lines<T>(*solver, lines);
+  const Index first = tile * kTileCells, count = std::min(kTile, tiling.axis(axis).coefficients() - first);
+  std::memcpy(to, lines[first - 1 - nodes.first], count * kTile * sizeof(T));
+  std::memset(to + count * kTile, 0, (kTile - count) * kTile * sizeof(T));
 }
 
 template <int ForWriting, class T>
@@ -151,40 +152,68 @@ template <int ForWriting, class T>
   for (Index i = 0; i < kTile; i += 64 / sizeof(T)) __builtin_prefetch(row + i, ForWriting);
 }
 
+// What was not computed becomes NaN, so that it could never pass for wind.
+template <class T>
+void blank_the_rest(Range x, Range y, T* level) {
+  if (x.size() == kTile && y.size() == kTile) return;
+  for (Index j = 0; j < kTile; j += kSectionOf<T>) {
+    const Range kept = y.holds(j) ? x : Range{};
+    for (Index i = 0; i < kept.first; ++i) std::fill_n(level + i * kTile + j, kSectionOf<T>, kNaN<T>);
+    for (Index i = kept.stop; i < kTile; ++i) std::fill_n(level + i * kTile + j, kSectionOf<T>, kNaN<T>);
+  }
+}
+
 // One level of adjacent tiles in a row of tiles.
 template <class T>
 void solve_tiles(const BlockFit<T>& fit, Range tiles, Index tile_y, Index coefficient) {
   constexpr Index kN = kLanes<T>;
   const Tiling& tiling = fit.spline->tiling();
-  const Range x{tiling.window(0, tiles.first).nodes.first, tiling.window(0, tiles.stop - 1).nodes.stop};
-  const T* const level =
-      fit.ring + (coefficient - fit.coefficients.first) * fit.ring_level + x.first - fit.x.first;
-  const Range y = tiling.window(1, tile_y).nodes;
-  const Index stride = fit.ring_row, first_row = Tiling::wrap(y.first, fit.ring_rows),
-              until_end = fit.ring_rows - first_row;
-  T *const scratch = fit.scratch, *const transposed = fit.transposed;
+  const auto wanted = [&](Index tile_x) { return fit.footprint->wanted(tile_x, tile_y); };
+  const auto nodes_of = [&](Index tile_x) { return tiling.nodes(0, tile_x, wanted(tile_x)[0]); };
   const auto level_of = [&](Index tile_x) {
     const auto& tile = fit.spline->tiles()[tile_y * tiling.tiles(0) + tile_x];
     return tile.data + (coefficient - tile.first) * Spline<T>::kLevel;
   };
+  Range x, y;
+  for (Index tile_x = tiles.first; tile_x < tiles.stop; ++tile_x) {
+    x = x.joined(nodes_of(tile_x));
+    y = y.joined(wanted(tile_x)[1]);
+  }
+  const T* const level =
+      fit.ring + (coefficient - fit.coefficients.first) * fit.ring_level + x.first - fit.x.first;
+  const Range rows = tiling.window(1, tile_y).nodes;
+  std::array<const T*, kTile + 3 * kMarginOf<T>> ring_rows{};
+  for (Index j = 0, at = Tiling::wrap(rows.first, fit.ring_rows); j < rows.size(); ++j, ++at)
+    ring_rows[j] = level + (at < fit.ring_rows ? at : at - fit.ring_rows) * fit.ring_row;
+
+  T *const scratch = fit.scratch, *const transposed = fit.transposed;
   alignas(64) T square[kTile * kTile];
+  if (y.size() < kTile) std::memset(square, 0, sizeof(square));
   for (Index i = 0, tile_x = tiles.first; i < x.size(); i += kTile) {
-    const auto row = [&](Index j) {
-      return level + (j < until_end ? first_row + j : j - until_end) * stride + i;
+    const Index onward = i + kTile < x.size() ? i + kTile : fit.ring_level;
+    const auto fetch_rows = [&](Index first) {
+      for (Index j = first + (first == y.first ? 0 : 2 * kMarginOf<T>);
+           j < first + kSectionOf<T> + 2 * kMarginOf<T>; ++j)
+        prefetch_row<0>(ring_rows[j] + onward);
     };
-    const Index onward = i + kTile < x.size() ? kTile : fit.ring_level - i;
-    solve_window(tiling, 1, tile_y, row, scratch, square, [&](Index j) { prefetch_row<0>(row(j) + onward); });
+    solve_window(
+        tiling, 1, tile_y, y, [&](Index j) { return ring_rows[j] + i; }, scratch, square, fetch_rows);
     for (Index j = 0; j < kTile; j += kN) {
       for (Index at = 0; at < kTile; at += kN)
         transpose(square + j * kTile + at, kTile, transposed + (i + at) * kTile + j, kTile);
     }
-    for (; tile_x < tiles.stop && tiling.window(0, tile_x).nodes.stop <= x.first + i + kTile; ++tile_x) {
-      const T* const first = transposed + (tiling.window(0, tile_x).nodes.first - x.first) * kTile;
-      const T* const next = level_of(tile_x + 1 < tiles.stop ? tile_x + 1 : tiles.first) +
-                            (tile_x + 1 < tiles.stop ? 0 : Spline<T>::kLevel);
+    for (; tile_x < tiles.stop && nodes_of(tile_x).stop <= x.first + i + kTile; ++tile_x) {
+      const Index first_node = tiling.window(0, tile_x).nodes.first - x.first;
+      const T* const next =
+          tile_x + 1 < tiles.stop ? level_of(tile_x + 1) : level_of(tiles.first) + Spline<T>::kLevel;
+      const auto fetch_next = [&](Index first) {
+        for (Index j = first; j < first + kSectionOf<T>; ++j) prefetch_row<1>(next + j * kTile);
+      };
       solve_window(
-          tiling, 0, tile_x, [&](Index j) { return first + j * kTile; }, scratch, level_of(tile_x),
-          [&](Index j) { prefetch_row<1>(next + std::min(j, kTile - 1) * kTile); });
+          tiling, 0, tile_x, wanted(tile_x)[0],
+          [&](Index j) { return transposed + (first_node + j) * kTile; }, scratch, level_of(tile_x),
+          fetch_next);
+      blank_the_rest(wanted(tile_x)[0], wanted(tile_x)[1], level_of(tile_x));
     }
   }
 }

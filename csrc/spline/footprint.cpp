@@ -33,11 +33,14 @@ Range cells_between(const Axis& axis, double low, double high) {
           static_cast<Index>(std::min(last, size - 1)) + 1};
 }
 
-// Calls visit(tile) for each tile that holds some of the cells.
+// Calls visit(tile, sections) for each tile that holds some of the cells.
 template <class Visit>
 void each_tile(const Tiling& tiling, int a, Range cells, const Visit& visit) {
   tiling.each_period(a, cells, [&](Range own, Index) {
-    for (Index tile = own.first / kTileCells; tile * kTileCells < own.stop; ++tile) visit(tile);
+    for (Index tile = own.first / kTileCells; tile * kTileCells < own.stop; ++tile) {
+      const Range inside = own.shifted(-tile * kTileCells).within({0, kTileCells});
+      visit(tile, tiling.sections(a, tile, {inside.first, inside.stop + 3}));
+    }
   });
 }
 
@@ -68,9 +71,10 @@ void Footprint::add(const Bounds& bounds) {
   const Range all{0, tiling_->axis(2).cells()};
   if (!all.holds(cells[2])) cells[2] = all;
   const Range wanted = is_plane_ ? Range{0, 1} : Range{cells[2].first, cells[2].stop + 3};
-  each_tile(*tiling_, 1, cells[1], [&](Index tile_y) {
-    Range* const row = &tiles_[tile_y * tiling_->tiles(0)];
-    each_tile(*tiling_, 0, cells[0], [&](Index tile_x) { row[tile_x] = row[tile_x].joined(wanted); });
+  each_tile(*tiling_, 1, cells[1], [&](Index tile_y, Range y) {
+    Box* const row = &tiles_[tile_y * tiling_->tiles(0)];
+    each_tile(*tiling_, 0, cells[0],
+              [&](Index tile_x, Range x) { row[tile_x] = joined(row[tile_x], {x, y, wanted}); });
   });
 }
 
@@ -79,7 +83,7 @@ void Footprint::add_all() { add({{-HUGE_VAL, -HUGE_VAL, low_}, {HUGE_VAL, HUGE_V
 bool Footprint::holds(const Footprint& other) const {
   return tiling_ == other.tiling_ && is_plane_ == other.is_plane_ && height_ == other.height_ &&
          std::ranges::equal(tiles_, other.tiles_,
-                            [](Range ours, Range theirs) { return ours.holds(theirs); });
+                            [](const Box& ours, const Box& theirs) { return joined(ours, theirs) == ours; });
 }
 
 Range Footprint::levels(Range coefficients) const {
@@ -145,8 +149,8 @@ std::vector<Box> Footprint::columns() const {
   std::vector<Box> windows;
   for (Index j = 0; j < tiling_->tiles(1); ++j) {
     for (Index i = 0; i < tiling_->tiles(0); ++i) {
-      if (const Range wanted = coefficients(i, j); !wanted.empty())
-        windows.push_back({tiling_->window(0, i).nodes, tiling_->window(1, j).nodes, wanted});
+      if (const auto& [x, y, z] = wanted(i, j); !z.empty())
+        windows.push_back({tiling_->nodes(0, i, x), tiling_->nodes(1, j, y), z});
     }
   }
   return cover(windows, tiling_->margin());

@@ -14,7 +14,7 @@ struct Bounds {
   std::array<double, 3> low, high;
 };
 
-// For each tile, the coefficients along z that are wanted.
+// For each tile, the box of its coefficients that is wanted.
 class Footprint {
  public:
   // It starts empty. `low` and `high` are the heights between which it may grow. If they are equal, the
@@ -30,7 +30,9 @@ class Footprint {
   bool is_plane() const { return is_plane_; }
   // The middle of its heights, within the grid.
   double height() const { return height_; }
-  Range coefficients(Index tile_x, Index tile_y) const { return tiles_[tile_y * tiling_->tiles(0) + tile_x]; }
+  const Box& wanted(Index tile_x, Index tile_y) const { return tiles_[tile_y * tiling_->tiles(0) + tile_x]; }
+  // Along z.
+  Range coefficients(Index tile_x, Index tile_y) const { return wanted(tile_x, tile_y)[2]; }
   // The group that a coefficient along z belongs to.
   const LevelGroup& group_of(Index k) const {
     return is_plane_ ? plane_ : tiling_->level_group(k / LevelGroup::kSize);
@@ -55,7 +57,7 @@ class Footprint {
   double low_, high_, height_;
   bool is_plane_;
   LevelGroup plane_;
-  std::vector<Range> tiles_;
+  std::vector<Box> tiles_;
 };
 
 // Gathers a stream of small boxes into larger ones, since adding one to a footprint takes longer than joining

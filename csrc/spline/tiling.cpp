@@ -26,7 +26,8 @@ std::vector<Tiling::Window> windows_along(const Axis& axis, const LineSolver& wh
 
 Tiling::Tiling(SplineGrid grid, bool double_precision)
     : grid_(std::move(grid)),
-      margin_(double_precision ? 22 : 9),
+      margin_(double_precision ? kMarginOf<double> : kMarginOf<float>),
+      section_(double_precision ? kSectionOf<double> : kSectionOf<float>),
       negligible_(double_precision ? 5e-14 : 2e-6),
       windows_{windows_along(axis(0), grid_.solvers[0], margin_),
                windows_along(axis(1), grid_.solvers[1], margin_)},

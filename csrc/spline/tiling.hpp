@@ -27,6 +27,14 @@ struct SplineGrid {
 // The coefficients and the cells of a tile along x and along y. Neighbours overlap by three coefficients, so
 // that each cell has its own in one tile.
 inline constexpr Index kTile = 32, kTileCells = kTile - 3;
+// Between even nodes, each section of so many coefficients has a window of its own, so that the others can be
+// left out.
+template <class T>
+inline constexpr Index kSectionOf = sizeof(T) == 8 ? 32 : 8;
+
+// The nodes beyond a window's coefficients. What lies further out is lost in rounding.
+template <class T>
+inline constexpr Index kMarginOf = sizeof(T) == 8 ? 23 : 10;
 
 class Tiling {
  public:
@@ -39,10 +47,19 @@ class Tiling {
   Tiling(SplineGrid grid, bool double_precision);
 
   const Axis& axis(int a) const { return grid_.axes[a]; }
-  // The nodes beyond which a value's influence is lost in rounding.
   Index margin() const { return margin_; }
   Index tiles(int a) const { return std::ssize(windows_[a]); }
   const Window& window(int a, Index tile) const { return windows_[a][tile]; }
+  // A tile's coefficients along one axis, widened to those that are computed with them.
+  Range sections(int a, Index tile, Range own) const {
+    if (window(a, tile).solver) return {0, kTile};
+    return {own.first & -section_, (own.stop + section_ - 1) & -section_};
+  }
+  // The nodes that those depend on.
+  Range nodes(int a, Index tile, Range sections) const {
+    const Range all = window(a, tile).nodes;
+    return {all.first + sections.first, all.stop - (kTile - sections.stop)};
+  }
   const LevelGroup& level_group(Index group) const { return level_groups_[group]; }
   LevelGroup at_height(double height) const {
     return group_at_height(axis(2), level_groups_, height, negligible_);
@@ -63,7 +80,7 @@ class Tiling {
 
  private:
   SplineGrid grid_;
-  Index margin_;
+  Index margin_, section_;  // a section is a power of two
   double negligible_;
   std::array<std::vector<Window>, 2> windows_;
   std::vector<LevelGroup> level_groups_;

@@ -29,3 +29,8 @@ add_executable(thread_pool_test thread_pool/main.cpp)
 lidarcore_set_flags(thread_pool_test)
 target_link_libraries(thread_pool_test PRIVATE lidarcore_objects)
 add_test(NAME lingering_threads COMMAND thread_pool_test)
+
+add_executable(mapping_test mapping/main.cpp)
+lidarcore_set_flags(mapping_test)
+target_link_libraries(mapping_test PRIVATE lidarcore_objects)
+add_test(NAME file_cut_while_mapped COMMAND mapping_test)

@@ -151,7 +151,7 @@ void PlaneFlow<T>::fit(Fitted& fitted, std::vector<T>& scratch) const {
   for (int c = 0; c < 2; ++c) {
     for (double& term : fitted.linear[c]) term /= axes_[c].step;
     T* const node0 = nodes[c].data;
-    std::vector<Index> gaps;
+    std::vector<GapRun> gaps;
     if (fitted.has_gaps) {
       std::vector<T> dense(nx * ny);
       for (Index j = 0; j < ny; ++j) std::copy_n(node0 + j * row, nx, &dense[j * nx]);
@@ -167,7 +167,7 @@ void PlaneFlow<T>::fit(Fitted& fitted, std::vector<T>& scratch) const {
                                         row, kPad, scratch.data() + kPad + 2 * plane);
       }
     }
-    for (const Index at : gaps) nodes[c](at / nx, at % nx) = kNaN<T>;
+    for (const GapRun& run : gaps) run.each([&](Index i) { nodes[c](run.j, i) = kNaN<T>; });
     if (options_.cubic && gaps.empty()) continue;
     if (axes_[0].periodic) repeat(node0, nx, 1, ny, row);
     if (axes_[1].periodic) repeat(node0, ny, row, nx, 1);
