@@ -54,7 +54,9 @@ def two_threads():
     """
     if len(PROCESSORS) < 2:
         pytest.skip("needs two processors")
-    gains = [_race_threads(f"The machine itself: {name}", control(name), None) for name in CONTROLS]
+    gains = [
+        _race_threads(f"The machine itself: {name}", control(name), None, turns=100) for name in CONTROLS
+    ]
     return functools.partial(_race_threads, target=0.9 * statistics.median(gains))
 
 

@@ -86,7 +86,7 @@ class Limits:
 
 RACES, FIGURES, LIMITS, PEAKS = [], [], [], []
 
-# The short table of docs/performance.md has these races, each against its fastest peer.
+# The short table of docs/performance.md has these races, each against its fastest peer and any plain script.
 JOBS = (
     "Profiler",
     "Level sweep",
@@ -137,7 +137,8 @@ def short_table():
     rows = []
     for job in JOBS:
         if races := [race for race in RACES if race.work == job]:
-            rows.append(min(races, key=lambda race: race.theirs or math.inf).cells()[:6])
+            fastest = min(races, key=lambda race: race.theirs or math.inf)
+            rows += [race.cells()[:6] for race in races if race is fastest or race.peer.endswith("plain")]
     return rows and table(("Job", *Race.HEAD[1:6]), rows)
 
 

@@ -110,6 +110,7 @@ def write_sixteen_cubes(path):
         for (component, variable), step in itertools.product(enumerate(define(file, shape, steps)), steps):
             values = CUBE.snapshot(component, step)
             variable[step, :, band] = np.tile(values, 4)
+            variable[step, :, -8:] = np.tile(values[:, -8:], 4)  # opening checks that the ends meet
             for level in range(LEVELS if step == 0 else 0):
                 variable[0, level] = np.tile(values[level], (4, 4))
     flush(path)
