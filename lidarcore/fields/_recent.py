@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from time import process_time
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -18,8 +19,10 @@ if TYPE_CHECKING:
 
 _KEPT = 2
 _LEVEL_BLOCK = 8
-# What it costs to find a point's tile, and to start a fit, in values that could be read and fitted instead.
-_POINT_COST, _FIT_COST = 64, 200_000
+# Costs count in values of whole levels that could be read and fitted instead: that of finding a point's tile,
+# of starting a fit, of a value in a small box, and of a second of reading. The last tells where a small box
+# means unpacking large chunks.
+_POINT_COST, _FIT_COST, _VALUE_COST, _SECOND_COST = 64, 200_000, 3, 4e8
 
 
 def layer_around(field: "Field", heights: Floats) -> Layer:
@@ -67,14 +70,20 @@ def _covering(
     step = snapshots.begin(number, threads, kept.step.advection if kept else None)
     cost = (kept.cost if kept else 0) + _POINT_COST * points[0].size
     whole = sum(grid.x.size * grid.y.size * len(layer.levels(grid.z, 11)) for grid in field.grids)
-    if cost + _FIT_COST > whole or not isinstance(field._read, BoxReader):
-        step.add_all()
-        cost = math.inf
-    else:
+    if isinstance(field._read, BoxReader) and cost + _FIT_COST < whole:
         (x, y, z, time), (u, v, w) = points, step.footprints.values()
         advection = step.advection[layer]
         core.mark(u, v, w, advection=advection, snapshot_time=field.time[number], x=x, y=y, z=z, time=time)
         if kept and all(kept.step.footprints[key].holds(own) for key, own in step.footprints.items()):
             return kept._replace(cost=cost)
-    snapshot = snapshots.fit(snapshots.read(step), threads)[layer]
-    return _Kept(snapshot, step, cost + _FIT_COST + step.size)
+        values = sum(int(np.diff(own.boxes(False)).prod(axis=1).sum()) for own in (u, v, w))
+        cost += _FIT_COST + _VALUE_COST * values
+    else:
+        cost = math.inf
+    if cost > whole:
+        step.add_all()
+        cost = math.inf
+    start = process_time()
+    snapshots.read(step)
+    cost += _SECOND_COST * (process_time() - start)
+    return _Kept(snapshots.fit(step, threads)[layer], step, cost)

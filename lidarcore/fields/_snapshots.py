@@ -32,8 +32,6 @@ class Step:
     """For each shared layer and component."""
     values: dict[int, core.Patches32 | core.Patches64] = dataclasses.field(default_factory=dict)
     fill_gaps: bool = False
-    size: int = 0
-    """The number of values that were read."""
 
     def add_all(self) -> None:
         for footprint in self.footprints.values():
@@ -100,7 +98,6 @@ class Snapshots:
                         boxes = _whole_where_dense(boxes, grid.shape)
                     values = step.reader(component, boxes)
                 step.values[component] = patches(boxes, values)
-                step.size += sum(own.size for own in values)
         return step
 
     def fit(self, step: Step, threads: int | None) -> dict[Layer, Snapshot]:

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -164,14 +165,24 @@ def test_the_mean_wind_is_exact_and_takes_only_the_levels_of_the_beam():
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 1e-5), (np.float64, 1e-10)])
 def test_sampling_a_few_tiles_agrees_with_the_whole_spline(periodic, stretched, dtype, tolerance, isa):
     values = wind((1, 40, 300, 330), dtype=dtype)
-    field, rng = staggered(values, periodic, stretched), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
     for centre in ((0, 3000, 20), (1450, 1160, 200)):
+        field = staggered(values, periodic, stretched)
         points = np.array(centre)[:, None] + rng.uniform(-1, 1, (3, 60)) * [[60], [60], [14]]
         points = points if periodic else np.abs(points) + np.array([[6], [6], [0]])
         for own, grid, result in zip(values[:, 0], field.grids, field.sample(*points), strict=True):
             expected = interpolate(own, (grid.x, grid.y, grid.z), points, periodic)
             np.testing.assert_allclose(result, expected, rtol=0, atol=tolerance)
-    assert sum(field._read.sizes) < values.size / 2
+        assert sum(field._read.sizes) < values.size / 4
+
+
+def test_costly_reads_soon_lead_to_whole_levels(monkeypatch):
+    """As in a file whose compressed chunks are whole levels. Here each read seems to take a second."""
+    monkeypatch.setattr("lidarcore.fields._recent.process_time", itertools.count().__next__)
+    field = constant(40, 600, 600, steps=1)
+    for x in range(0, 6000, 300):
+        assert field.sample(x, x, 100) == (2, 2, 2)
+    assert field._read.calls[0, 0] == 2
 
 
 @pytest.mark.parametrize("gaps", [False, True])
