@@ -72,7 +72,8 @@ void define(py::module_& module, const std::string& bits) {
             require(footprints.size() == 3, "u, v and w each need a footprint or None");
             const Path own = path.get();
             const ReleaseGil release;
-            beam.mark(own, begin, end, advection, time, {footprints[0], footprints[1], footprints[2]});
+            beam.mark(own, begin, end, advection, time, {footprints[0], footprints[1], footprints[2]},
+                      execution(1));
           },
           py::kw_only(), "path"_a, "begin"_a, "end"_a, "advection"_a, "time"_a, "footprints"_a)
       .def("extent", [](const Beam<T>& beam) {

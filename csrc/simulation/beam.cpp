@@ -230,7 +230,7 @@ void Beam<T>::accumulate(std::span<const Job> jobs, double from, double to, cons
 // taken.
 template <class T>
 void Beam<T>::mark(const Path& path, double from, double to, const Advection& advection, double time,
-                   const std::array<Footprint*, 3>& footprints) const {
+                   const std::array<Footprint*, 3>& footprints, const Execution& execution) const {
   constexpr double kPieceCells = 5, kStepCells = 4, kStepDegrees = 6;
   struct Piece {
     double near, far;
@@ -244,6 +244,11 @@ void Beam<T>::mark(const Path& path, double from, double to, const Advection& ad
     pieces.back().far = distance + half;
   }
   for (Index index = 0; index < std::ssize(path.arcs); ++index) {
+    if (execution.poll) execution.poll();
+    if (index % 8 == 0 && std::ranges::all_of(footprints, [](const Footprint* own) {
+          return own == nullptr || own->is_full();
+        }))
+      return;
     const Arc& arc = path.arcs[index];
     const auto [begin, end] = part_between(arc, from, to);
     if (end <= begin) continue;

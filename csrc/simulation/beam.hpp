@@ -44,7 +44,7 @@ class Beam {
   // is that of `time`, and `advection` carries it. A null footprint is a component that the beam does not
   // see.
   void mark(const Path& path, double from, double to, const Advection& advection, double time,
-            const std::array<Footprint*, 3>& footprints) const;
+            const std::array<Footprint*, 3>& footprints, const Execution& execution) const;
 
  private:
   struct Profile;

@@ -62,15 +62,19 @@ Footprint::Footprint(std::shared_ptr<const Tiling> tiling, double low, double hi
   if (is_plane_) plane_ = tiling_->at_height(height_);
 }
 
+// Along z.
+Range Footprint::coefficients_of(Range cells) const {
+  if (const Range all{0, tiling_->axis(2).cells()}; !all.holds(cells)) cells = all;
+  return is_plane_ ? Range{0, 1} : Range{cells.first, cells.stop + 3};
+}
+
 void Footprint::add(const Bounds& bounds) {
   Box cells;
   for (int a = 0; a < 3; ++a) {
     cells[a] = cells_between(tiling_->axis(a), bounds.low[a], bounds.high[a]);
     if (cells[a].empty()) return;
   }
-  const Range all{0, tiling_->axis(2).cells()};
-  if (!all.holds(cells[2])) cells[2] = all;
-  const Range wanted = is_plane_ ? Range{0, 1} : Range{cells[2].first, cells[2].stop + 3};
+  const Range wanted = coefficients_of(cells[2]);
   each_tile(*tiling_, 1, cells[1], [&](Index tile_y, Range y) {
     Box* const row = &tiles_[tile_y * tiling_->tiles(0)];
     each_tile(*tiling_, 0, cells[0],
@@ -79,6 +83,20 @@ void Footprint::add(const Bounds& bounds) {
 }
 
 void Footprint::add_all() { add({{-HUGE_VAL, -HUGE_VAL, low_}, {HUGE_VAL, HUGE_VAL, high_}}); }
+
+bool Footprint::is_full() const {
+  const auto sections = [&](int a, Index tile) {
+    return tiling_->sections(a, tile,
+                             {0, std::min(kTileCells, tiling_->axis(a).cells() - tile * kTileCells) + 3});
+  };
+  const Range z = coefficients_of(cells_between(tiling_->axis(2), low_, high_));
+  for (Index j = 0; j < tiling_->tiles(1); ++j) {
+    for (Index i = 0; i < tiling_->tiles(0); ++i) {
+      if (joined(wanted(i, j), {sections(0, i), sections(1, j), z}) != wanted(i, j)) return false;
+    }
+  }
+  return true;
+}
 
 bool Footprint::holds(const Footprint& other) const {
   return tiling_ == other.tiling_ && is_plane_ == other.is_plane_ && height_ == other.height_ &&

@@ -24,6 +24,8 @@ class Footprint {
   void add(const Bounds& bounds);
   // Everything between its heights.
   void add_all();
+  // Whether it has all of that.
+  bool is_full() const;
   bool holds(const Footprint& other) const;
 
   const std::shared_ptr<const Tiling>& tiling() const { return tiling_; }
@@ -50,6 +52,7 @@ class Footprint {
   std::vector<Box> boxes(bool fill_gaps) const;
 
  private:
+  Range coefficients_of(Range cells) const;
   Range stored_levels(Range levels) const;
   std::vector<Box> cover(const std::vector<Box>& boxes, Index margin) const;
 

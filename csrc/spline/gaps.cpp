@@ -29,20 +29,23 @@ std::array<bool, 2> estimate(View<T, 3> values, const std::array<bool, 3>& perio
     sides[1][side] = &values(run.k, beside(run.j, side, ny, periodic[1]), run.i);
   }
   // Runs at the ends of a row are copied, with their neighbours along it.
-  T row[kSize + 2], others[4][kSize];
+  T row[kSize + 2], others[4][kSize], padded[kSize];
+  const T* middle = own;
   if (run.i == 0 || run.i + kSize >= nx) {
     std::ranges::fill(row, T(0));
     std::copy_n(own, count, row + 1);
     row[0] = values(run.k, run.j, beside(run.i, 0, nx, periodic[2]));
     row[count + 1] = values(run.k, run.j, beside(run.i + count - 1, 1, nx, periodic[2]));
-    own = row + 1;
+    middle = row + 1;
+    std::ranges::fill(padded, T(0));  // so that nothing beyond the row counts as a gap
+    std::copy_n(std::exchange(own, padded), count, padded);
     for (int i = 0; i < 4 && count < kSize; ++i) {
       std::ranges::fill(others[i], T(0));
       std::copy_n(std::exchange(sides[i / 2][i % 2], others[i]), count, others[i]);
     }
   }
-  sides[2][0] = own - 1;
-  sides[2][1] = own + 1;
+  sides[2][0] = middle - 1;
+  sides[2][1] = middle + 1;
   return LIDARCORE_DISPATCH(estimate_run<T>)(own, sides, to);
 }
 

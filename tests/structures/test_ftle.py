@@ -359,3 +359,11 @@ def test_real_les_in_three_dimensions_follows_the_fields_own_samples(shared_data
     assert result.shape == (14, 60, 72)
     np.testing.assert_array_equal(result.z, np.arange(5, 140, 10))
     assert result[1:-1].notnull().all()
+
+
+@pytest.mark.parametrize("columns", [15, 17, 31])
+def test_a_plane_without_any_wind_ends_at_every_width(columns):
+    """Gaps are filled 16 cells at a time, so these rows end within a run."""
+    u = np.full((2, 6, columns), np.nan, np.float32)
+    plane = lc.make_plane(u, u, time=[0, 10], y=10 * np.arange(6), x=10 * np.arange(columns))
+    assert ftle(plane, "all", -8).isnull().all()
