@@ -243,12 +243,8 @@ void Beam<T>::mark(const Path& path, double from, double to, const Advection& ad
       pieces.push_back({distance - half, 0, {footprints, {wide, wide, resolution_.vertical}}});
     pieces.back().far = distance + half;
   }
+  Index steps_taken = 0;
   for (Index index = 0; index < std::ssize(path.arcs); ++index) {
-    if (execution.poll) execution.poll();
-    if (index % 8 == 0 && std::ranges::all_of(footprints, [](const Footprint* own) {
-          return own == nullptr || own->is_full();
-        }))
-      return;
     const Arc& arc = path.arcs[index];
     const auto [begin, end] = part_between(arc, from, to);
     if (end <= begin) continue;
@@ -263,6 +259,12 @@ void Beam<T>::mark(const Path& path, double from, double to, const Advection& ad
     const double bulge = std::pow(kRadiansPerDegree * degrees / steps, 2) / 8;  // of an arc over its chord
     Pose last = path.pose(index, begin, position_);
     for (int step = 1; step <= steps; ++step) {
+      if (steps_taken++ % 16 == 0) {
+        if (execution.poll) execution.poll();
+        if (std::ranges::all_of(footprints,
+                                [](const Footprint* own) { return own == nullptr || own->is_full(); }))
+          return;
+      }
       const Pose next = path.pose(index, begin + (end - begin) * step / steps, position_);
       for (auto& [near, far, joiner] : pieces) {
         const double slack = bulge * std::max(-near, far);
